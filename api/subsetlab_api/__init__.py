@@ -1,0 +1,1 @@
+"""Internal: FastAPI routes, access control and web pages."""

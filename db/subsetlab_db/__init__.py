@@ -1,0 +1,1 @@
+"""Internal: the SQL models, every query, and the migrations."""

@@ -1,0 +1,1 @@
+"""Internal: specs and grids, instances, tables, analysis, figures and reports."""

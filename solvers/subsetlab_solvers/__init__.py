@@ -1,0 +1,1 @@
+"""Internal: the numerics. `subsetlab` re-exports what users and plug-ins need."""

@@ -1,0 +1,114 @@
+"""CPU accounting: the search apart from shared preparation, and both apart from compilation."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from threading import get_ident
+from typing import Any, TypeVar
+
+from numba.core import event
+
+from subsetlab_solvers.contract import Support
+
+T = TypeVar("T")
+
+_SEARCH = object()
+_UNCOUNTED = object()
+
+
+class Supervisor:
+    """Whoever watches a run from outside. This one only reads the calling thread's clock."""
+
+    def cpu_time(self) -> float:
+        return time.thread_time()
+
+    def stop_requested(self) -> bool:
+        return False
+
+    def publish(self, support: Support) -> None:
+        """The solver has a new best set."""
+
+    def search_clock(self, *, running: bool, seconds: float) -> None:
+        """The search's clock started or stopped, showing `seconds`."""
+
+
+class Ledger(event.Listener):
+    """Keeps the pieces of preparation that the runs on one problem share, with their costs.
+
+    CPU time goes to whichever account is on top of a stack. A run is charged for every piece it
+    asks for, and for the pieces those were made from, even if an earlier run computed them.
+    """
+
+    def __init__(self) -> None:
+        self._supervisor = Supervisor()
+        self._pieces: dict[Hashable, tuple[Any, set[Hashable]]] = {}
+        self._seconds: defaultdict[Hashable, float] = defaultdict(float)
+        self._accounts: list[Hashable] = [_UNCOUNTED]
+        self._used: set[Hashable] = set()
+        self._since = 0.0
+        self._thread = get_ident()
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The piece called `key`, computed once. Its value must not depend on who asks first."""
+        if key not in self._pieces:
+            outer, self._used = self._used, {key}
+            self._open(key)
+            try:
+                self._pieces[key] = compute(), self._used
+            finally:
+                self._close()
+                self._used = outer
+        value, parts = self._pieces[key]
+        self._used |= parts
+        return value
+
+    @contextmanager
+    def searching(self, supervisor: Supervisor) -> Iterator[None]:
+        """Account for one run."""
+        self._supervisor, self._used, self._thread = supervisor, set(), get_ident()
+        self._seconds[_SEARCH] = 0.0
+        self._open(_SEARCH)
+        try:
+            with event.install_listener("numba:compiler_lock", self):
+                yield
+        finally:
+            self._close()
+
+    @property
+    def search_seconds(self) -> float:
+        running = self._accounts[-1] is _SEARCH
+        unsettled = self._supervisor.cpu_time() - self._since if running else 0.0
+        return self._seconds[_SEARCH] + unsettled
+
+    @property
+    def setup_seconds(self) -> float:
+        return sum(self._seconds[key] for key in self._used)
+
+    # Numba holds its compiler lock while it compiles a kernel or loads one from disk.
+    def on_start(self, _: event.Event) -> None:
+        if get_ident() == self._thread:
+            self._open(_UNCOUNTED)
+
+    def on_end(self, _: event.Event) -> None:
+        if get_ident() == self._thread:
+            self._close()
+
+    def _open(self, account: Hashable) -> None:
+        self._settle()
+        self._accounts.append(account)
+        self._announce()
+
+    def _close(self) -> None:
+        self._settle()
+        self._accounts.pop()
+        self._announce()
+
+    def _settle(self) -> None:
+        now = self._supervisor.cpu_time()
+        self._seconds[self._accounts[-1]] += now - self._since
+        self._since = now
+
+    def _announce(self) -> None:
+        running = self._accounts[-1] is _SEARCH
+        self._supervisor.search_clock(running=running, seconds=self._seconds[_SEARCH])

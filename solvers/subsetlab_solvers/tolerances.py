@@ -1,0 +1,11 @@
+"""The numerical rules that every solver shares. RSS here is on a response of unit norm."""
+
+# One RSS is better than another only if it is lower by more than this share.
+BETTER = 1e-12
+
+# A unit column whose squared distance from the span of the chosen ones is at most this is
+# dependent on them, and never added.
+DEPENDENT = 1e-10
+
+# An RSS at or below this is a perfect fit.
+PERFECT = 1e-12

@@ -1,0 +1,53 @@
+"""Best subset selection in linear regression: solvers, an estimator and a service client.
+
+The names in `__all__` are the public surface. They load on first use, so that the commands
+start at once and solving never imports the service.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from subsetlab.client import Client, Experiment, ServiceError
+    from subsetlab.estimator import BestSubsetRegressor
+    from subsetlab_solvers.contract import Answer, Control, Params
+    from subsetlab_solvers.errors import InputError, SubsetlabError
+    from subsetlab_solvers.execution import Solution, solve
+    from subsetlab_solvers.problem import Problem
+
+__all__ = [
+    "Answer",
+    "BestSubsetRegressor",
+    "Client",
+    "Control",
+    "Experiment",
+    "InputError",
+    "Params",
+    "Problem",
+    "ServiceError",
+    "Solution",
+    "SubsetlabError",
+    "solve",
+]
+
+_HOMES = {
+    "subsetlab.client": ("Client", "Experiment", "ServiceError"),
+    "subsetlab.estimator": ("BestSubsetRegressor",),
+    "subsetlab_solvers.contract": ("Answer", "Control", "Params"),
+    "subsetlab_solvers.errors": ("InputError", "SubsetlabError"),
+    "subsetlab_solvers.execution": ("Solution", "solve"),
+    "subsetlab_solvers.problem": ("Problem",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("subsetlab")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'subsetlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
