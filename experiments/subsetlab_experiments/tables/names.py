@@ -1,0 +1,62 @@
+"""Column names: making them unique, finding the one a user meant, and listing them."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+
+from subsetlab_solvers.errors import InputError, suggestion
+
+
+def clean_name(label: object) -> str:
+    """One line of visible text. Spreadsheets wrap names, and pasting brings invisible marks."""
+    text = unicodedata.normalize("NFC", " ".join(str(label).split()))
+    return "".join(letter for letter in text if letter.isprintable()).strip()
+
+
+def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str]:
+    """As in R, a blank third name becomes `V3`, and a second `x` becomes `x.1`."""
+    taken = set(reserved)
+    spoken_for = taken | set(names)
+    copies: dict[str, int] = {}
+    unique = []
+    for position, given in enumerate(names, 1):
+        name = stem = given or f"V{position}"
+        while name in (taken if name == given else spoken_for):
+            copies[stem] = copies.get(stem, 0) + 1
+            name = f"{stem}.{copies[stem]}"
+        taken.add(name)
+        spoken_for.add(name)
+        unique.append(name)
+    return unique
+
+
+def find_name(wanted: str, names: Collection[str], field: str, noun: str = "column") -> str:
+    """The name itself, or else the only one that differs from it in letter case or spacing."""
+    if wanted in names:
+        return wanted
+    for simplify in (clean_name, _letters):
+        matches = [name for name in names if simplify(name) == simplify(wanted)]
+        if len(matches) == 1:
+            return matches[0]
+    if matches:
+        raise InputError(f"{wanted!r} could mean any of {listed(matches)}; type it exactly", field)
+    raise InputError(f"there is no {noun} {wanted!r}; {suggestion(wanted, names)}", field)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_]", "", clean_name(name)).casefold()
+
+
+def listed(items: Collection[object], most: int = 12) -> str:
+    shown = ", ".join(str(item) for item in list(items)[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(cell: object) -> str:
+    """A cell's content, short enough for a message."""
+    text = str(cell)
+    return repr(text if len(text) <= 40 else text[:39] + "…")
