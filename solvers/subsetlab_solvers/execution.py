@@ -2,16 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, get_args
 
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
-from subsetlab_solvers.contract import Control, StopReason
+from subsetlab_solvers.contract import Answer, Control, StopReason
+from subsetlab_solvers.errors import InputError, SolverError
+from subsetlab_solvers.inputs import checked_cpu_limit, checked_integer
 from subsetlab_solvers.ledger import Supervisor
 from subsetlab_solvers.problem import Problem
 from subsetlab_solvers.registry import Solver, get_solver
 from subsetlab_solvers.scoring import Fit, checked_support, score
+from subsetlab_solvers.warmup import announcing_compilation
+
+_STOP_REASONS = get_args(StopReason)
 
 
 @dataclass(frozen=True)
@@ -38,21 +44,22 @@ def run_solver(
     """Search within `cpu_limit` seconds of search CPU, then check and score the answer."""
     watcher = supervisor or Supervisor()
     ledger = problem.ledger
-    limit = math.inf if cpu_limit is None else cpu_limit
-    k = min(k, problem.p)
+    limit = checked_cpu_limit(cpu_limit)
+    k = min(checked_integer(k, "k", minimum=1), problem.p)
     control = Control(
-        seed,
+        checked_integer(seed, "seed", minimum=0),
         expired=lambda: ledger.search_seconds >= limit or watcher.stop_requested(),
         publish=watcher.publish,
     )
     with ledger.searching(watcher):
         answer = solver.function(problem, k, params, control)
+    _check_answer(answer, solver.name)
     fit = score(problem, checked_support(answer.support, k, problem.p))
     bound = answer.lower_bound
     return Solution(
         **vars(fit),
         stop_reason=answer.stop_reason,
-        lower_bound=None if bound is None else min(bound * problem.tss, fit.rss),
+        lower_bound=None if bound is None else min(max(float(bound), 0.0) * problem.tss, fit.rss),
         iterations=int(answer.iterations),
         cpu_seconds=ledger.search_seconds,
         setup_seconds=ledger.setup_seconds,
@@ -70,9 +77,32 @@ def solve(
     fit_intercept: bool = True,
     **params: Any,
 ) -> Solution:
-    """Choose at most k columns of X to minimise the residual sum of squares of y."""
+    """Choose at most k columns of X to minimise the residual sum of squares of y.
+
+    X is n × p and y has n values: arrays, data frames or lists of finite numbers. `cpu_limit` is
+    in CPU seconds of search, and other keywords are the solver's parameters. Bad input raises
+    `InputError`, which is a `ValueError`.
+    """
+    if not isinstance(solver, str):
+        raise InputError(f"must be the name of a solver, not {solver!r:.60}", "solver")
     chosen = get_solver(solver)
-    problem = Problem(X, y, fit_intercept)
-    return run_solver(
-        problem, k, chosen, chosen.parse_params(params), seed=seed, cpu_limit=cpu_limit
-    )
+    parsed = chosen.parse_params(params)
+    with announcing_compilation():
+        problem = Problem(X, y, fit_intercept)
+        return run_solver(problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit)
+
+
+def _check_answer(answer: object, name: str) -> None:
+    if not isinstance(answer, Answer):
+        fault = f"{answer!r:.60}, not a subsetlab.Answer"
+    elif not isinstance(answer.stop_reason, str) or answer.stop_reason not in _STOP_REASONS:
+        fault = f"stop_reason {answer.stop_reason!r:.60}, not one of {', '.join(_STOP_REASONS)}"
+    elif not (isinstance(answer.iterations, Integral) and 0 <= answer.iterations < 2**63):
+        fault = f"iterations {answer.iterations!r:.60}, not a count"
+    elif answer.lower_bound is not None and not (
+        isinstance(answer.lower_bound, Real) and math.isfinite(answer.lower_bound)
+    ):
+        fault = f"lower_bound {answer.lower_bound!r:.60}, not a finite number or None"
+    else:
+        return
+    raise SolverError(f"solver {name!r} returned {fault}")

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 _SEARCH = object()
 _UNCOUNTED = object()
+_FORGOTTEN = object()
 
 
 class Supervisor:
@@ -53,6 +54,7 @@ class Ledger(event.Listener):
         """The piece called `key`, computed once. Its value must not depend on who asks first."""
         if key not in self._pieces:
             outer, self._used = self._used, {key}
+            self._seconds[key] = 0.0
             self._open(key)
             try:
                 self._pieces[key] = compute(), self._used
@@ -63,11 +65,19 @@ class Ledger(event.Listener):
         self._used |= parts
         return value
 
+    def forget(self, key: Hashable) -> None:
+        """Free a piece. A run that has used it stays charged, and pays again if it asks again."""
+        self._pieces.pop(key, None)
+        seconds = self._seconds.pop(key, 0.0)
+        if key in self._used:
+            self._used.remove(key)
+            self._seconds[_FORGOTTEN] += seconds
+
     @contextmanager
     def searching(self, supervisor: Supervisor) -> Iterator[None]:
         """Account for one run."""
         self._supervisor, self._used, self._thread = supervisor, set(), get_ident()
-        self._seconds[_SEARCH] = 0.0
+        self._seconds[_SEARCH] = self._seconds[_FORGOTTEN] = 0.0
         self._open(_SEARCH)
         try:
             with event.install_listener("numba:compiler_lock", self):
@@ -83,7 +93,7 @@ class Ledger(event.Listener):
 
     @property
     def setup_seconds(self) -> float:
-        return sum(self._seconds[key] for key in self._used)
+        return self._seconds[_FORGOTTEN] + sum(self._seconds[key] for key in self._used)
 
     # Numba holds its compiler lock while it compiles a kernel or loads one from disk.
     def on_start(self, _: event.Event) -> None:

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from subsetlab_solvers.contract import Floats, Indices, Support
 from subsetlab_solvers.errors import SolverError
+from subsetlab_solvers.kernel import kernel
 from subsetlab_solvers.problem import Problem
+from subsetlab_solvers.tolerances import REDUNDANT
 
 
 @dataclass(frozen=True)
@@ -22,9 +25,14 @@ class Fit:
 
 def checked_support(support: Support, k: int, p: int) -> Indices:
     """The support in ascending order, if it is at most k distinct indices below p."""
-    indices = np.asarray(support)
-    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
-        raise SolverError(f"invalid support: expected column indices, got {support!r:.100}")
+    try:
+        indices = np.asarray(support)
+    except ValueError:
+        indices = None
+    if indices is None or indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
+        raise SolverError(
+            f"invalid support: expected a list of column indices, got {support!r:.100}"
+        )
     indices = np.sort(indices).astype(np.int64)
     if len(indices) > k:
         raise SolverError(f"invalid support: {len(indices)} columns, but k is {k}")
@@ -36,12 +44,44 @@ def checked_support(support: Support, k: int, p: int) -> Indices:
 
 
 def score(problem: Problem, support: Indices) -> Fit:
-    """Fit an ascending support."""
-    columns = problem.columns(support)
-    q, r = np.linalg.qr(columns)
-    beta = np.linalg.lstsq(r, q.T @ problem.y)[0]
-    residual = problem.y - columns @ beta
-    share = float(residual @ residual)
-    coef = beta * problem.scales[support] * np.sqrt(problem.tss)
+    """Fit an ascending support, leaving out columns that are constant or repeat earlier ones."""
+    size = len(support)
+    vectors = np.empty((size + 1, problem.n))
+    vectors[:size] = problem.columns(support).T
+    vectors[size] = problem.y
+    beta, kept = np.zeros(size), np.zeros(size, dtype=np.bool_)
+    share = _least_squares(vectors, np.zeros((size, size + 1)), beta, kept)
+    support = np.asarray(support, dtype=np.int64)[kept]
+    coef = beta[kept] * problem.y_norm * problem.scales[support]
     intercept = problem.y_mean - float(coef @ problem.means[support])
     return Fit(support, coef, intercept, rss=share * problem.tss, r2=1.0 - share)
+
+
+@kernel
+def _least_squares(vectors: Floats, R: Floats, beta: Floats, kept: NDArray[np.bool_]) -> float:
+    """Regress the last row of `vectors` on the others and return the RSS.
+
+    Modified Gram–Schmidt that includes the response is as stable as Householder's QR, and can
+    pass over a redundant column. R has a unit diagonal, as the vectors are not normalised.
+    """
+    size, n = len(beta), vectors.shape[1]
+    square = 0.0
+    for a in range(size + 1):
+        square = 0.0
+        for i in range(n):
+            square += vectors[a, i] * vectors[a, i]
+        if a == size or square <= REDUNDANT:
+            continue
+        kept[a] = True
+        for b in range(a + 1, size + 1):
+            product = 0.0
+            for i in range(n):
+                product += vectors[a, i] * vectors[b, i]
+            R[a, b] = weight = product / square
+            for i in range(n):
+                vectors[b, i] -= weight * vectors[a, i]
+    for a in range(size - 1, -1, -1):
+        beta[a] = R[a, size]
+        for b in range(a + 1, size):
+            beta[a] -= R[a, b] * beta[b]
+    return square

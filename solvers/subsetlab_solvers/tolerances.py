@@ -9,3 +9,10 @@ DEPENDENT = 1e-10
 
 # An RSS at or below this is a perfect fit.
 PERFECT = 1e-12
+
+# An RSS from the update formulas is 1 minus a sum, so differences below this are rounding.
+ROUNDING = 1e-14
+
+# Scoring's stricter DEPENDENT. Distances depend on the order of the columns, and a set that a
+# solver rightly built in its own order must survive being fitted in another.
+REDUNDANT = 1e-13

@@ -1,0 +1,87 @@
+"""Compiling kernels ahead of the runs that are timed, and telling people why they wait."""
+
+import inspect
+import sys
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+from numba.core import event
+from numba.extending import is_jitted
+
+from subsetlab_solvers.contract import Control
+from subsetlab_solvers.errors import InputError
+from subsetlab_solvers.problem import Problem
+from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
+from subsetlab_solvers.scoring import score
+
+# Parameters that keep a warm-up short, and that lead to kernels which the defaults do not.
+_SETTINGS: dict[str, list[dict[str, object]]] = {
+    "dfo": [{}, {"polish": False, "max_iterations": 5}],
+    "dfon": [{"starts": 2}, {"starts": 2, "polish": False, "max_iterations": 5}],
+    "ga": [{"max_iterations": 20}],
+}
+
+
+def warm_up(solver: Solver) -> None:
+    """Compile or load every kernel that a run will use. A plug-in's own code is not called."""
+    random = np.random.default_rng(0)
+    control = Control(seed=0, expired=lambda: False, publish=lambda _: None)
+    settings = _SETTINGS.get(solver.name, [{}]) if solver.name in BUILT_IN else []
+    for X in random.standard_normal((24, 12)), random.standard_normal((12, 8)).T:
+        problem = Problem(X, random.standard_normal(len(X)))
+        score(problem, np.arange(2))
+        for values in settings:
+            for k in 1, 2, 5:
+                with suppress(InputError):  # A solver may refuse wide data.
+                    solver.function(problem, k, solver.parse_params(values), control)
+
+
+def is_compiled(name: str) -> bool:
+    """A guess, from the dates of files, whether the disk cache holds this solver's kernels."""
+    modules = {sys.modules[score.__module__]}
+    if name in BUILT_IN:
+        modules.add(sys.modules[get_solver(name).function.__module__])
+    pending = list(modules)
+    while pending:
+        found = _imports(pending.pop()) - modules
+        modules |= found
+        pending += found
+    return all(map(_is_cached, modules))
+
+
+def announcing_compilation() -> AbstractContextManager[None]:
+    """If a kernel has to be compiled meanwhile, say so on a terminal, once for the process."""
+    return event.install_listener("numba:compile", _NOTICE)
+
+
+def _imports(module: ModuleType) -> set[ModuleType]:
+    homes = (inspect.getmodule(value) for value in vars(module).values())
+    return {home for home in homes if home and home.__package__ == __package__}
+
+
+def _is_cached(module: ModuleType) -> bool:
+    source = Path(inspect.getfile(module))
+    folders = {
+        Path(value.stats.cache_path)
+        for value in vars(module).values()
+        if is_jitted(value) and value.__module__ == module.__name__ and value.stats.cache_path
+    }
+    indexes = (index for folder in folders for index in folder.glob(f"{source.stem}.*.nbi"))
+    return not folders or any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes)
+
+
+class _Notice(event.Listener):
+    given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.given and sys.stderr is not None and sys.stderr.isatty():
+            self.given = True
+            print("subsetlab: compiling the solver, on first use only…", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        """The result that follows says enough."""
+
+
+_NOTICE = _Notice()
