@@ -1,5 +1,7 @@
 """Cells of text: which are missing, and the numbers that the others spell."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +19,8 @@ MISSING = ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na"
 # Among words these may be real levels (a garage: None; a grade: -), so they count only in numbers.
 MISSING_AMONG_NUMBERS = ("none", "nil", "missing", "-", "--", "---", "–", "—", "..", "...", "n.a")
 
+DECIMAL_COMMA_NOTE = "The decimal mark is a comma."
+
 _BLANKS = " \u00a0\u202f\u2009"
 _CURRENCY = "[$€£¥₹]"
 _EXPONENT = r"([eE][+-]?\d+)?"
@@ -31,7 +35,7 @@ class NumberStyle:
 
     @cached_property
     def pattern(self) -> str:
-        grouper = "[" + "".join(f"\\x{{{ord(mark):x}}}" for mark in self.groupers) + "]"
+        grouper = f"[{re.escape(self.groupers)}]"
         # Groups of two are the Indian way: 12,34,567.
         whole = rf"(\d+|[1-9]\d{{0,2}}({grouper}\d{{3}})+|[1-9]\d?({grouper}\d\d)+{grouper}\d{{3}})"
         digits = rf"({whole}([{self.decimal}]\d*)?|[{self.decimal}]\d+){_EXPONENT}"
@@ -42,6 +46,24 @@ class NumberStyle:
 
     def spells(self, cells: pa.Array) -> pa.Array:
         return pc.match_substring_regex(cells, self.pattern)
+
+    def spells_one(self, cell: str) -> bool:
+        return re.match(self.pattern, cell, re.ASCII) is not None
+
+    def spells_all(self, cells: pa.Array) -> bool:
+        if not all(self.spells_one(cell) for cell in cells[:8].to_pylist() if cell):
+            return False
+        plain = self.parse_plain(cells) is not None
+        return plain or pc.all(self.spells(cells), min_count=0).as_py()
+
+    def parse_plain(self, cells: pa.Array) -> pa.Array | None:
+        """The values, if all are written as programs write them. Far quicker than `parse`."""
+        try:
+            values = cells.cast(pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        fractions = self.decimal != "." and pc.any(pc.match_substring(cells, ".")).as_py()
+        return None if fractions else values
 
     def parse(self, cells: pa.Array) -> pa.Array:
         """The values of cells that this style spells. 12% is 0.12, and (5) is -5 as in accounts."""
@@ -58,6 +80,10 @@ class NumberStyle:
 POINT = NumberStyle(".", ",'’" + _BLANKS)
 COMMA = NumberStyle(",", ".'’" + _BLANKS)
 
+# How a kind of file usually means a number that reads both ways, by the mark in that number.
+UsualStyles = Mapping[str, NumberStyle]
+POINT_IS_DECIMAL: UsualStyles = {".": POINT}
+
 
 def allowed_styles(options: ReadOptions) -> list[NumberStyle]:
     styles = [POINT, COMMA]
@@ -69,8 +95,8 @@ def allowed_styles(options: ReadOptions) -> list[NumberStyle]:
     return styles
 
 
-def spells_number(cells: pa.Array) -> pa.Array:
-    return pc.or_(POINT.spells(cells), COMMA.spells(cells))
+def is_number(cell: str) -> bool:
+    return POINT.spells_one(cell) or COMMA.spells_one(cell)
 
 
 def without(cells: pa.Array, markers: Iterable[str]) -> pa.Array:
@@ -80,40 +106,39 @@ def without(cells: pa.Array, markers: Iterable[str]) -> pa.Array:
 
 
 def trimmed(cells: pa.Array, na: Iterable[str] = ()) -> pa.Array:
-    return without(pc.utf8_trim(cells, _BLANKS + "\t\r\n\u200b\u3000\ufeff"), (*MISSING, *na))
-
-
-def fitting_styles(cells: pa.Array, styles: list[NumberStyle]) -> list[NumberStyle]:
-    return [style for style in styles if pc.all(style.spells(cells), min_count=0).as_py()]
+    """The cells without outer blanks, with accents in one form, and null where missing."""
+    cells = pc.utf8_trim(cells, _BLANKS + "\t\r\n\u200b\u3000\ufeff")
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        coded = cells.dictionary_encode()
+        composed = [unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist()]
+        cells = pa.array(composed, TEXT).take(coded.indices)
+    return without(cells, (*MISSING, *na))
 
 
 def parse_numbers(
-    columns: Mapping[str, pa.Array], options: ReadOptions, usual: NumberStyle | None
+    columns: Mapping[str, pa.Array], options: ReadOptions, usual: UsualStyles
 ) -> tuple[dict[str, pa.Array], list[str]]:
     """The values of those columns that hold only numbers, and notes on how they were spelled.
 
     A column that reads both ways, as 1,234 does, follows the columns that read only one way, or
-    failing those, the style that is `usual` in this kind of file.
+    failing those, what is `usual` in this kind of file.
     """
     styles = allowed_styles(options)
     cells = {name: without(column, MISSING_AMONG_NUMBERS) for name, column in columns.items()}
-    fits = {name: fitting_styles(column, styles) for name, column in cells.items()}
+    fits = {name: [s for s in styles if s.spells_all(column)] for name, column in cells.items()}
     evident = {fit[0] for fit in fits.values() if len(fit) == 1}
-    numbers, remarks = {}, {}
+    numbers, notes = {}, []
     for name, fit in fits.items():
         if not fit:
             continue
-        style = fit[0]
-        if len(fit) > 1 and _holds(cells[name], "[.,]"):
-            style = _settle(name, cells[name], evident, usual)
-        numbers[name] = style.parse(cells[name])
-        if style.decimal == "," and _holds(cells[name], ","):
-            remarks["The decimal mark is a comma."] = True
-        if _holds(cells[name], rf"\d[^\deE+\-{style.decimal}]\d"):
-            remarks["Thousands separators were removed."] = True
-        if _holds(cells[name], "%"):
-            remarks["Percentages were read as fractions: 12% is 0.12."] = True
-    return numbers, list(remarks)
+        column, style = cells[name], fit[0]
+        if len(fit) > 1 and _holds(column, "[.,]"):
+            style = _settle(name, column, evident, usual)
+        numbers[name] = style.parse_plain(column)
+        if numbers[name] is None:
+            numbers[name] = style.parse(column)
+            notes += _spelling_notes(column, style)
+    return numbers, notes
 
 
 def _holds(cells: pa.Array, pattern: str) -> bool:
@@ -121,14 +146,28 @@ def _holds(cells: pa.Array, pattern: str) -> bool:
 
 
 def _settle(
-    name: str, cells: pa.Array, evident: set[NumberStyle], usual: NumberStyle | None
+    name: str, cells: pa.Array, evident: set[NumberStyle], usual: UsualStyles
 ) -> NumberStyle:
     if len(evident) == 1:
         return next(iter(evident))
-    if usual and not evident:
-        return usual
     example = cells.filter(pc.match_substring_regex(cells, "[.,]"))[0].as_py()
+    mark = "." if "." in example else ","
+    if not evident and mark in usual:
+        # What writes the decimal 5.710 writes 590.000, so a bare 590 hints at thousands.
+        grouped = _holds(cells, r"[.,]\d\d0$") and _holds(cells, r"^-?[1-9]\d\d$")
+        if not (grouped and usual[mark].decimal == mark):
+            return usual[mark]
     raise InputError(
         f"{quoted(example)} in column {name!r} could have a decimal mark or a thousands "
         "separator; set the option decimal to '.' or ','"
     )
+
+
+def _spelling_notes(cells: pa.Array, style: NumberStyle) -> list[str]:
+    patterns = {
+        "Thousands separators were removed.": rf"\d[{re.escape(style.groupers)}]\d",
+        "Percentages were read as fractions: 12% is 0.12.": "%",
+    }
+    if style.decimal == ",":
+        patterns[DECIMAL_COMMA_NOTE] = ","
+    return [note for note, pattern in patterns.items() if _holds(cells, pattern)]

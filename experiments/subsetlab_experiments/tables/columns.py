@@ -32,6 +32,7 @@ _DATE_OR_TIME = re.compile(
     rf"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?({'|'.join(_DATES)})([t, ]+{_TIME})?|{_TIME}",
     re.IGNORECASE,
 )
+_QUANTITY = re.compile(r"[+-]?\d[\d.,]*\s?[^\d\s.,]{1,8}")
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,9 @@ def _text_kind(column: pd.Series) -> tuple[Kind, str]:
         # Fewer than two rows for each value: dummies would only memorise the rows.
         too_many = len(distinct) > max(len(column) / 2, 5) or 2 < len(distinct) == len(column)
         if too_many or len(distinct) > MOST_LEVELS:
+            if all(_QUANTITY.fullmatch(value) for value in sample):
+                example = quoted(sample[0])
+                return "identifier", f"it is text such as {example}; remove the unit to use it"
             spread = f"{len(distinct):,} different values in {len(column):,} rows"
             return "identifier", f"it looks like an identifier, with {spread}"
     levels = levels_of(column)

@@ -16,7 +16,20 @@ from subsetlab_solvers.errors import InputError
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
     """A DataFrame as a table, with its rows numbered from 1. Category columns stay categories."""
-    return tidy(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), ReadOptions(), [])
+    return tidy(numbered(frame), ReadOptions(), [])
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def stored_factor(labels: pd.Series) -> pd.Series:
+    """A file's factor stays a category only where its labels would else be taken for numbers.
+
+    Programs make a factor of any text, identifiers and numbers with a stray word included.
+    """
+    coded = all(cells.is_number(cell_text(label)) for label in labels.dropna().unique())
+    return labels.astype("category" if coded else object)
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
@@ -27,7 +40,7 @@ def tidy(
     frame: pd.DataFrame,
     options: ReadOptions,
     notes: Sequence[str],
-    usual: cells.NumberStyle | None = cells.POINT,
+    usual: cells.UsualStyles = cells.POINT_IS_DECIMAL,
 ) -> Table:
     """Give a frame unique names, and make each column numbers, text or a declared category."""
     if frame.empty:
@@ -63,7 +76,7 @@ def tidy(
     ]
     naming = [f"Blank or repeated names became {listed(renamed)}."] if renamed else []
     tidied = pd.DataFrame(columns, index=frame.index, copy=False)
-    return Table(tidied, (*notes, *spelling, *naming))
+    return Table(tidied, tuple(dict.fromkeys([*notes, *spelling, *naming])))
 
 
 def as_text(column: pd.Series, na: Sequence[str] = ()) -> pa.Array:
@@ -76,6 +89,8 @@ def as_text(column: pd.Series, na: Sequence[str] = ()) -> pa.Array:
 
 def cell_text(value: object) -> str:
     """A typed value as a spreadsheet would show it, without loss: 3.0 is `3`."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
