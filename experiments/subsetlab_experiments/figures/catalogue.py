@@ -1,0 +1,162 @@
+"""Which figures there are, which of them suit some runs, and drawing one by name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from subsetlab_experiments.analysis import TIME_FLOOR, Measure
+from subsetlab_experiments.analysis.measures import PROBLEM
+from subsetlab_experiments.figures import boxes, trends
+from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureFormat, Sheet, drawn
+from subsetlab_experiments.figures.facets import CORRELATIONS, REGIMES, with_facets
+from subsetlab_experiments.figures.looks import solver_looks
+from subsetlab_experiments.figures.profiles import profiles
+from subsetlab_solvers.errors import InputError, suggestion
+
+_BOXES = (
+    "Boxes span the quartiles, with the solver's marker at the median; whiskers reach 1.5 IQR and "
+    "+ marks outliers. The scale is linear up to 0.1% and logarithmic above."
+)
+_SOURCES = "OD is overdetermined and UD underdetermined, followed by the kind of correlation."
+_TIES = f"Times under {1000 * TIME_FLOOR:g} ms tie."
+_PROFILES: dict[Measure, tuple[str, str]] = {
+    "cpu": ("search CPU", f"a factor of the fastest search. {_TIES}"),
+    "total_cpu": ("total CPU", f"a factor of the fastest, set-up included. {_TIES}"),
+    "rss": ("RSS", "a percentage of the lowest RSS."),
+}
+
+
+@dataclass(frozen=True)
+class FigureInfo:
+    """A figure. Its name is safe in a URL or a file name."""
+
+    name: str
+    title: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """`select` picks the runs shown. The figure is listed if any of the facets `varied` varies."""
+
+    info: FigureInfo
+    draw: Callable[[Sheet, pd.DataFrame], None]
+    select: Callable[[pd.DataFrame], pd.DataFrame] = lambda runs: runs
+    varied: Sequence[str] = ()
+
+    def suits(self, runs: pd.DataFrame) -> bool:
+        shown = self.select(runs)
+        if self.varied:
+            return any(shown[facet].nunique() > 1 for facet in self.varied)
+        return not shown.empty
+
+
+def available(runs: pd.DataFrame) -> list[FigureInfo]:
+    """The figures that suit these runs, in reading order, whether or not they are finished."""
+    problems = with_facets(runs.drop_duplicates(PROBLEM))
+    return [entry.info for entry in _catalogue().values() if entry.suits(problems)]
+
+
+def render(
+    name: str,
+    runs: pd.DataFrame,
+    format: FigureFormat,
+    solvers: Sequence[str],
+    *,
+    drop_limited: bool = False,
+) -> bytes:
+    """One of `FIGURES` as a file. `solvers`, all the experiment's labels, fixes their colours."""
+    if name not in FIGURES:
+        raise InputError(f"unknown figure {name!r}; {suggestion(name, FIGURES)}", field="name")
+    if format not in FIGURE_MEDIA_TYPES:
+        hint = suggestion(format, FIGURE_MEDIA_TYPES)
+        raise InputError(f"unknown format {format!r}; {hint}", field="format")
+
+    entry = _catalogue(drop_limited)[name]
+    shown = entry.select(with_facets(runs))
+    if shown["gap"].isna().all():
+        return drawn(Sheet.say_empty, {}, format)
+    present = shown["solver"].unique().tolist()
+    looks = {s: look for s, look in solver_looks([*solvers, *present]).items() if s in present}
+    return drawn(lambda sheet: entry.draw(sheet, shown), looks, format)
+
+
+def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
+    entries = [
+        _Entry(
+            FigureInfo(
+                "quality-time",
+                "Quality against time",
+                "Each solver over all its problems. The line follows the best quality that a "
+                "given time buys.",
+            ),
+            trends.quality_against_time,
+        ),
+        _Entry(FigureInfo("gap-boxes", "Relative gap", f"{_BOXES} {_SOURCES}"), boxes.overview),
+        *(_boxes(regime, correlation) for correlation in CORRELATIONS for regime in REGIMES),
+        _Entry(
+            FigureInfo(
+                "gap-by-k",
+                "Relative gap against k",
+                "The gap at each subset size; the mean, where there are several instances.",
+            ),
+            trends.gap_against_k,
+            select=_over_a_range_of_k,
+        ),
+        *(
+            _profile(measure, faceted, drop_limited)
+            for faceted in (False, True)
+            for measure in _PROFILES
+        ),
+        _Entry(
+            FigureInfo(
+                "recovery",
+                "Recovery of the true support",
+                "The mean share of the true columns that a solver chose, out of min(k, k0). "
+                "With much noise, the lowest RSS need not lie at the true support.",
+            ),
+            trends.recovery_against_snr,
+            select=lambda runs: runs[runs["dataset"].isna()],
+        ),
+    ]
+    return {entry.info.name: entry for entry in entries}
+
+
+def _boxes(regime: str, correlation: str) -> _Entry:
+    return _Entry(
+        FigureInfo(
+            f"gap-boxes-{regime}-{correlation}",
+            f"Relative gap: {REGIMES[regime]}, {correlation} correlation",
+            f"By SNR, example and size, with the solvers in the legend's order. {_BOXES}",
+        ),
+        boxes.by_example_and_snr,
+        select=lambda runs: runs[
+            runs["regime"].isin([regime]) & runs["correlation"].isin([correlation])
+        ],
+        varied=("noise", "truth", "scale"),
+    )
+
+
+def _profile(measure: Measure, faceted: bool, drop_limited: bool) -> _Entry:
+    subject, within = _PROFILES[measure]
+    return _Entry(
+        FigureInfo(
+            f"profile-{measure.replace('_', '-')}{'-facets' if faceted else ''}",
+            f"Performance profile: {subject}{', by kind of problem' if faceted else ''}",
+            f"The share of problems that each solver solved within {within} Higher is better. "
+            "A run that failed or hit a limit is never solved.",
+        ),
+        partial(profiles, measure=measure, faceted=faceted, drop_limited=drop_limited),
+        varied=("source", "scale") if faceted else (),
+    )
+
+
+def _over_a_range_of_k(runs: pd.DataFrame) -> pd.DataFrame:
+    """Data sets with several k, and synthetic problems with enough to show a trend."""
+    sizes = runs.groupby("source")["k"].transform("nunique")
+    return runs[(sizes > 2) | ((sizes > 1) & runs["dataset"].notna())]
+
+
+FIGURES = tuple(_catalogue())

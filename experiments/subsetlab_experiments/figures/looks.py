@@ -1,0 +1,45 @@
+"""How a solver looks in every figure, and how users' text is made fit to draw."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import cycle
+from unicodedata import east_asian_width
+
+# Okabe and Ito's palette without its yellow, then the most distinct of Paul Tol's muted one.
+_COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#222222"),
+    *("#882255", "#999933", "#332288", "#888888", "#AA4499", "#117733"),
+)
+# The three lengths share no factor, so a look repeats only after 13 × 12 × 5 solvers.
+_MARKERS = "osD^vPX<>p*h"
+_DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.3, 1.2, 1.3), (2.5, 2.5))
+
+
+@dataclass(frozen=True)
+class Look:
+    """Colour is never the only cue: markers and dashes tell solvers apart in grey too."""
+
+    colour: str
+    marker: str
+    dashes: tuple[float, ...]
+
+
+def solver_looks(solvers: Iterable[str]) -> dict[str, Look]:
+    """A look for each solver, which depends only on its place in the list."""
+    looks = map(Look, cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES))
+    return dict(zip(dict.fromkeys(solvers), looks, strict=False))
+
+
+def width(text: str) -> int:
+    """In letters, of which a Chinese, Japanese or Korean character takes two."""
+    return sum(2 if east_asian_width(character) in "WF" else 1 for character in text)
+
+
+def fitted(text: str, most: int) -> str:
+    """Printable and at most so wide. The middle goes, since variants differ at their ends."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    shown, keep = text, min(len(text), most) // 2
+    while width(shown) > most:
+        shown = f"{text[:keep]}…{text[len(text) - keep :]}"
+        keep -= 1
+    return shown

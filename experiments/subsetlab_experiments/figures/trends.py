@@ -1,0 +1,63 @@
+"""Quality against something else: time, k or noise."""
+
+import numpy as np
+import pandas as pd
+
+from subsetlab_experiments.analysis import summarise
+from subsetlab_experiments.figures.canvas import MUTED, Sheet
+from subsetlab_experiments.figures.facets import Grid, Panel, side_by_side, wrap
+from subsetlab_experiments.figures.scales import GAP_LABEL, gap_scale, log_scale, share_scale
+
+# Seconds. A clock can read 0, which a logarithmic scale has no place for.
+_SHORTEST = 1e-6
+
+
+def quality_against_time(sheet: Sheet, runs: pd.DataFrame) -> None:
+    """Each solver as a point, with a line along those that none beats on both counts."""
+    rows = [row for row in summarise(runs) if row.done]
+    rows.sort(key=lambda row: row.mean_total_cpu_seconds or 0)
+    seconds = np.array([max(row.mean_total_cpu_seconds or 0, _SHORTEST) for row in rows])
+    shares = 100 * np.array([row.share_best for row in rows])
+    gaps = np.array([row.mean_gap_percent for row in rows])
+
+    grid = Grid([Panel("Higher is better", runs), Panel("Lower is better", runs)], columns=2)
+    (left, _), (right, _) = sheet.panels(
+        grid, "Mean total CPU (s)", "", height=2.6, lines=False, shared_y=False
+    )
+    left.set_ylabel("Best subset found (% of problems)")
+    right.set_ylabel("Mean relative gap (%)")
+    share_scale(left)
+    gap_scale(right, "y", gaps.max())
+    for axes, quality, better in ((left, shares, np.maximum), (right, gaps, np.minimum)):
+        log_scale(axes, seconds[0] / 2.5, seconds[-1] * 2.5)
+        frontier = better.accumulate(quality)
+        axes.step(seconds, frontier, where="post", color=MUTED, linewidth=0.6, alpha=0.6)
+        for row, x, y in zip(rows, seconds, quality, strict=True):
+            sheet.line(axes, row.solver, x, y, markersize=8)
+
+
+def gap_against_k(sheet: Sheet, runs: pd.DataFrame) -> None:
+    """A panel for each source of problems, with the mean gap at each k."""
+    for axes, panel in sheet.panels(wrap(runs, "source"), "k", GAP_LABEL):
+        gap_scale(axes, "y", runs["gap"].max())
+        means = panel.runs.groupby(["k", "solver"])["gap"].mean().unstack()
+        for solver, gaps in means.items():
+            sheet.line(axes, solver, means.index, gaps, linewidth=1, markersize=4.5)
+        axes.locator_params("x", integer=True, min_n_ticks=1, nbins=8)
+
+
+def recovery_against_snr(sheet: Sheet, runs: pd.DataFrame) -> None:
+    """A panel for each source of problems, with the share of the true columns found."""
+    solvers = list(sheet.looks)
+    levels = runs.sort_values(["snr_definition", "snr"])["noise"].unique().tolist()
+    names = [level.removeprefix("SNR ").replace(" ", "\n", 1) for level in levels]
+    for axes, panel in sheet.panels(wrap(runs, "source"), "SNR", "True columns found (%)"):
+        share_scale(axes)
+        every = -(-len(levels) // 6)
+        axes.set_xticks(range(0, len(levels), every), names[::every])
+        axes.set_xlim(-0.5, len(levels) - 0.5)
+        found = panel.runs["recovery"].astype(float).where(panel.runs["gap"].notna())
+        means = found.groupby([panel.runs["noise"], panel.runs["solver"]]).mean().unstack()
+        for solver, shares in means.reindex(levels).items():
+            x = np.arange(len(levels)) + side_by_side(solvers.index(solver), len(solvers), 0.3)
+            sheet.line(axes, solver, x, 100 * shares, linewidth=1)

@@ -1,0 +1,115 @@
+"""The report: one HTML file that needs nothing else."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+
+import jinja2
+import pandas as pd
+
+from subsetlab_experiments import figures
+from subsetlab_experiments.analysis.measures import measures
+from subsetlab_experiments.export import TABLE_MEDIA_TYPES, Table, render_table
+from subsetlab_experiments.report.headline import headline
+from subsetlab_experiments.report.tables import build_table, varying
+
+
+@dataclass(frozen=True)
+class Environment:
+    """One distinct set-up among the workers that ran an experiment."""
+
+    cpu_model: str
+    blas: str
+    versions: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class About:
+    """What a report says of an experiment beside its runs. `solvers` lists all its labels."""
+
+    name: str
+    status: str
+    created_at: datetime
+    spec_yaml: str
+    solvers: Sequence[str]
+    environments: Sequence[Environment]
+
+
+def template_loader() -> jinja2.BaseLoader:
+    """Finds `results.html`, the macros, and `results.css`, for any page that shows results."""
+    return jinja2.PackageLoader("subsetlab_experiments.report")
+
+
+def render_report(runs: pd.DataFrame, about: About) -> str:
+    """The report on these runs, finished or not."""
+    has_results = measures(runs)["done"].any()
+    plots = figures.available(runs) if has_results else []
+    return _template().render(
+        about=about,
+        total=len(runs),
+        headline=headline(runs),
+        notices=notices(runs),
+        ranking=build_table("ranking", runs),
+        figures=[(plot, figures.render(plot.name, runs, "svg", about.solvers)) for plot in plots],
+        tables=detail_tables(runs) if has_results else [],
+    )
+
+
+def notices(runs: pd.DataFrame) -> list[str]:
+    """What a reader must know before trusting the results."""
+    counts = runs["status"].value_counts()
+    of_all = f"of {len(runs):,} runs"
+    messages = []
+    if waiting := counts.get("queued", 0) + counts.get("running", 0):
+        messages.append(f"Unfinished: {waiting:,} {of_all} are to come, so results may change.")
+    if cancelled := counts.get("cancelled", 0):
+        messages.append(f"Unfinished: {cancelled:,} {of_all} were cancelled and are left out.")
+    if failed := counts.get("failed", 0):
+        messages.append(f"{failed:,} {of_all} failed. They count as not best, and have no gap.")
+    models = runs.loc[measures(runs)["done"], "cpu_model"].dropna().unique()
+    if len(models) > 1:
+        messages.append(
+            f"Timings come from different CPU models ({'; '.join(models)}), so they may not be "
+            "comparable. RSS and gaps are not affected, unless a time limit stopped the run."
+        )
+    return messages
+
+
+def detail_tables(runs: pd.DataFrame) -> list[Table]:
+    """The tables after the ranking that have something to say about these runs."""
+    groups = varying(runs, ["dataset", "correlation", "regime", "size_class"])
+    wanted = {
+        "summary": bool(groups),
+        "win-tie-loss": runs["solver"].nunique() > 1,
+        "cpu-by-size": runs["size"].notna().any(),
+        "cpu-by-k": runs["k"].nunique() > 1,
+        "limit-hits": True,
+    }
+    return [build_table(name, runs, groups) for name, is_wanted in wanted.items() if is_wanted]
+
+
+@cache
+def _template() -> jinja2.Template:
+    templates = jinja2.Environment(
+        loader=template_loader(),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template(
+        "report.html", globals={"data_url": _data_url, "table_downloads": _table_downloads}
+    )
+
+
+def _table_downloads(table: Table) -> dict[str, str]:
+    return {
+        format: _data_url(render_table(table, format).encode(), f"{media_type};charset=utf-8")
+        for format, media_type in TABLE_MEDIA_TYPES.items()
+    }
+
+
+def _data_url(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{b64encode(content).decode()}"
