@@ -11,7 +11,7 @@ from numba.core import event
 from numba.extending import is_jitted
 
 from subsetlab_solvers.contract import Control
-from subsetlab_solvers.errors import InputError
+from subsetlab_solvers.errors import InputError, SolverError
 from subsetlab_solvers.problem import Problem
 from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
 from subsetlab_solvers.scoring import score
@@ -29,8 +29,12 @@ def warm_up(solver: Solver) -> None:
     random = np.random.default_rng(0)
     control = Control(seed=0, expired=lambda: False, publish=lambda _: None)
     settings = _SETTINGS.get(solver.name, [{}]) if solver.name in BUILT_IN else []
-    for X in random.standard_normal((24, 12)), random.standard_normal((12, 8)).T:
-        problem = Problem(X, random.standard_normal(len(X)))
+    tall = random.standard_normal((24, 12))
+    # Column 0 is picked first and then made needless by the next three, so that solvers drop it.
+    y = tall[:, 1:4].sum(axis=1) + 0.1 * random.standard_normal(24)
+    tall[:, 0] += 2 * y
+    for X in tall, np.asfortranarray(tall[:8]):
+        problem = Problem(X, y[: len(X)])
         score(problem, np.arange(2))
         for values in settings:
             for k in 1, 2, 5:
@@ -42,7 +46,8 @@ def is_compiled(name: str) -> bool:
     """A guess, from the dates of files, whether the disk cache holds this solver's kernels."""
     modules = {sys.modules[score.__module__]}
     if name in BUILT_IN:
-        modules.add(sys.modules[get_solver(name).function.__module__])
+        with suppress(SolverError):  # One that cannot be loaded has nothing to compile.
+            modules.add(sys.modules[get_solver(name).function.__module__])
     pending = list(modules)
     while pending:
         found = _imports(pending.pop()) - modules

@@ -1,0 +1,58 @@
+import io
+import os
+import subprocess
+import sys
+
+import numba
+
+from subsetlab_solvers import warmup
+
+AFTER_WARMING_UP = """
+import numpy as np
+from numba.core import event
+from subsetlab import solve
+from subsetlab_solvers.registry import BUILT_IN, get_solver
+from subsetlab_solvers.warmup import is_compiled, warm_up
+
+random = np.random.default_rng(1)
+SHORT = {"ga": {"max_iterations": 50}, "dfo": {"polish": False, "max_iterations": 50}}
+for name in BUILT_IN:
+    warm_up(get_solver(name))
+    assert is_compiled(name), name
+    for n, p, k in (50, 30, 8), (50, 1, 1), (9, 8, 8), (20, 60, 4), (12, 4200, 3):
+        if name == "backward" and p > n:
+            continue
+        for order in "CF":
+            X = np.asarray(random.standard_normal((n, p)), order=order)
+            with event.install_recorder("numba:compiler_lock") as recorder:
+                solve(X, random.standard_normal(n), k, name, cpu_limit=0.05, **SHORT.get(name, {}))
+            assert not recorder.buffer, (name, n, p, k, order)
+"""
+
+ON_IMPORT = """
+from numba.core import event
+with event.install_recorder("numba:compile") as recorder:
+    from subsetlab_solvers.registry import BUILT_IN
+    from subsetlab_solvers.warmup import is_compiled
+    assert not any(map(is_compiled, BUILT_IN))
+assert not recorder.buffer
+"""
+
+
+def test_nothing_is_compiled_or_loaded_after_a_warm_up():
+    subprocess.run([sys.executable, "-c", AFTER_WARMING_UP], check=True)
+
+
+def test_importing_compiles_nothing_and_an_empty_cache_is_noticed(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", ON_IMPORT], check=True, env=environment)
+
+
+def test_compilation_is_announced_once_and_only_on_a_terminal(monkeypatch):
+    monkeypatch.setattr(warmup._NOTICE, "given", False)
+    monkeypatch.setattr(sys, "stderr", io.StringIO())
+    for terminal, notices in (False, 0), (True, 1), (True, 1):
+        sys.stderr.isatty = lambda terminal=terminal: terminal
+        with warmup.announcing_compilation():
+            numba.njit(lambda: 1)()
+        assert sys.stderr.getvalue().count("compiling") == notices
