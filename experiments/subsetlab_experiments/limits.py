@@ -1,0 +1,20 @@
+"""How large a request may be. Each limit lies well above real use."""
+
+from pydantic import BaseModel, PositiveInt
+
+MB = 2**20
+
+
+class Limits(BaseModel):
+    max_spec_kb: PositiveInt = 256
+    max_spec_depth: PositiveInt = 32
+    max_spec_nodes: PositiveInt = 50_000
+    max_runs: PositiveInt = 1_000_000
+    max_instance_mb: PositiveInt = 4096
+    max_upload_mb: PositiveInt = 512
+    max_expanded_mb: PositiveInt = 4096
+
+
+def raise_with(limit: str) -> str:
+    """The end of a refusal: the setting that lifts it."""
+    return f"SUBSETLAB_{limit.upper()} raises the limit"
