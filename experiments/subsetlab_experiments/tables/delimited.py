@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,17 @@ import pyarrow.csv
 from subsetlab_experiments.tables import cells
 from subsetlab_experiments.tables.decoding import to_utf8
 from subsetlab_experiments.tables.frames import tidy
-from subsetlab_experiments.tables.grid import gather, is_footer, name_columns
+from subsetlab_experiments.tables.grid import aside, gather, is_footer, name_columns
 from subsetlab_experiments.tables.layout import SAMPLE_ROWS, Layout, Row, find_layout
 from subsetlab_experiments.tables.names import clean_name, find_name, unique_names
 from subsetlab_experiments.tables.options import ReadOptions
-from subsetlab_experiments.tables.records import BLANKS, DELIMITERS, find_delimiter, records
+from subsetlab_experiments.tables.records import (
+    BLANKS,
+    DELIMITERS,
+    find_delimiter,
+    lines_of,
+    records,
+)
 from subsetlab_experiments.tables.table import Table
 
 # From this size Arrow's reader is tried first. It takes regular files only, many times faster.
@@ -25,6 +31,7 @@ LARGE_BYTES = 1 << 17
 
 _USUAL_STYLES = {",": {".": cells.POINT, ",": cells.POINT}, ";": {",": cells.COMMA}}
 _TYPING_ROWS = 30
+_TAIL_BYTES = 1 << 16
 
 
 def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
@@ -35,8 +42,9 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
     usual = _USUAL_STYLES.get(delimiter, cells.POINT_IS_DECIMAL)
 
     frame = None
-    if len(content) >= LARGE_BYTES and delimiter.isascii():
-        body = [row for row in sample if row.number >= layout.first_row][:_TYPING_ROWS]
+    body = [row for row in sample if row.number >= layout.first_row and row.filled][:_TYPING_ROWS]
+    regular = delimiter.isascii() and not any(aside(row, layout) for row in body)
+    if regular and len(content) >= LARGE_BYTES:
         style = _evident_style(body, options)
         types = _types(body, layout, style, options)
         frame = _read_regular(content, delimiter, layout, types, style, options)
@@ -93,7 +101,7 @@ def _read_regular(
     options: ReadOptions,
 ) -> pd.DataFrame | None:
     """The rows of data, or None unless each is one line whose cells have the given types."""
-    tail = content[-LARGE_BYTES:].decode(errors="ignore").rstrip(f'\r\n\t "{delimiter}')
+    tail = content[-_TAIL_BYTES:].decode(errors="ignore").rstrip(f'\r\n\t "{delimiter}')
     last_line = re.split("[\r\n]", tail)[-1]
     last = Row(0, [cell.strip(' "') for cell in last_line.split(delimiter)])
     if not any(last.cells) or is_footer(last, len(types)):
@@ -126,6 +134,11 @@ def _read_regular(
             return None
         else:
             blank &= pc.equal(column, "").to_numpy()
+    if blank.any():
+        # A row of NAs looks the same to Arrow, but counts as a row with missing values.
+        lines = islice(lines_of(content), layout.first_row - 1, None)
+        padding = f'\n\t "{delimiter}'
+        blank[blank] = [not line.strip(padding) for line in compress(lines, blank.tolist())]
     arrays = {}
     for j in range(len(columns)):
         # Letting go of each column once it is copied keeps one copy of the table in memory.

@@ -7,15 +7,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from subsetlab_experiments.tables.cautions import number_cautions, spelling_cautions
 from subsetlab_experiments.tables.columns import ColumnInfo, describe, levels_of
 from subsetlab_experiments.tables.encoding import Encoding, Factor, Term, design_matrix
 from subsetlab_experiments.tables.limits import BYTES_PER_CELL, DEFAULT_MAX_BYTES, check_size
 from subsetlab_experiments.tables.names import counted, find_name, listed, quoted
+from subsetlab_experiments.tables.rows import checked_weights, complete_rows
 from subsetlab_experiments.tables.table import Table
 from subsetlab_experiments.tables.terms import drop_redundant, plain_terms, products
 from subsetlab_solvers.errors import InputError, suggestion
 
-FEWEST_ROWS = 2
 # What a term's record and name take, which outweighs its values in a table of few rows.
 _BYTES_PER_TERM = 500
 
@@ -25,7 +26,7 @@ class Design:
     """A regression problem with finite values, and an account of how it came from the table.
 
     `forced` indexes `columns`. `rows` are the table's numbers of the rows that were kept. `notes`
-    tell of rows and encodings, and `warnings` of the columns that were left out unasked.
+    tell of rows and encodings, and `warnings` of the columns left out unasked, or kept in doubt.
     """
 
     X: np.ndarray
@@ -77,8 +78,8 @@ def prepare(
     response, coding = _response(target, columns[target])
     used = {name: columns[name] for name in (target, *predictors)}
     if weights is not None:
-        used[weights] = _weights(weights, columns[weights])
-    keep, row_notes = _complete_rows(used, weights)
+        used[weights] = checked_weights(weights, columns[weights])
+    keep, row_notes = complete_rows(used, weights)
     y = response[keep]
 
     levels = {n: levels_of(used[n][keep]) for n in predictors if used[n].dtype.kind != "f"}
@@ -103,6 +104,7 @@ def prepare(
     if not keep_redundant:
         X, terms, redundant = drop_redundant(X, terms, forced)
         warnings += redundant
+    warnings += [*spelling_cautions(levels), *number_cautions(X, terms, y)]
     if not terms:
         raise InputError(" ".join(["no column is left to predict from.", *warnings[:12]]))
 
@@ -147,9 +149,11 @@ def _choose_predictors(
 
 
 def _response(name: str, column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    info = describe(name, column)
+    if info.kind == "empty":
+        raise InputError(f"column {name!r} has no values", "target")
     if column.dtype.kind == "f":
         return column.to_numpy(), []
-    info = describe(name, column)
     if info.kind == "mixed":
         advice = "Correct it, or list it in the option na if it means 'missing'"
         raise InputError(f"column {name!r}: {info.remark}. {advice}", "target")
@@ -159,45 +163,6 @@ def _response(name: str, column: pd.Series) -> tuple[np.ndarray, list[str]]:
         raise InputError(reason, "target")
     note = f"The target {name} is 0 for {quoted(levels[0])} and 1 for {quoted(levels[1])}."
     return Factor(name, levels[1]).values(column), [note]
-
-
-def _weights(name: str, column: pd.Series) -> pd.Series:
-    if column.dtype.kind != "f":
-        remark = describe(name, column).remark
-        raise InputError(f"column {name!r} must hold numbers ({remark})", "weights")
-    if len(bad := column[(column < 0) | np.isinf(column)]):
-        cell = f"row {bad.index[0]} of column {name!r} is {bad.iloc[0]:g}"
-        raise InputError(f"{cell}, but a weight must be finite and not negative", "weights")
-    return column
-
-
-def _complete_rows(
-    used: Mapping[str, pd.Series], weights: str | None
-) -> tuple[np.ndarray, list[str]]:
-    """One set of rows for every subset, or their residual sums could not be compared."""
-    keep = np.ones(len(next(iter(used.values()))), dtype=bool)
-    gaps = {}
-    for name, column in used.items():
-        missing = pd.isna(column.array)
-        if count := np.count_nonzero(missing):
-            gaps[name] = count
-            keep &= ~missing
-    dropped = []
-    if gaps:
-        counts = [f"{name}: {gaps[name]:,}" for name in sorted(gaps, key=lambda n: -gaps[n])]
-        incomplete = counted(np.count_nonzero(~keep), "row")
-        dropped.append(f"Dropped {incomplete} with missing values ({listed(counts, 30)}).")
-    if weights is not None and (weightless := keep & (used[weights].to_numpy() == 0)).any():
-        dropped.append(f"Dropped {counted(np.count_nonzero(weightless), 'row')} of weight 0.")
-        keep &= ~weightless
-
-    kept = np.count_nonzero(keep)
-    # A line fits two rows exactly: allowed if that is the table, but not as the remains of one.
-    if kept < FEWEST_ROWS + bool(gaps):
-        advice = ["Exclude the columns that have most gaps."] if gaps else []
-        reason = f"too few complete rows to fit: {kept} of {len(keep):,}."
-        raise InputError(" ".join([reason, *dropped, *advice]))
-    return keep, [f"Kept {kept:,} of {len(keep):,} rows.", *dropped]
 
 
 def _dummy_notes(terms: Sequence[Term], levels: Mapping[str, Sequence[str]]) -> list[str]:

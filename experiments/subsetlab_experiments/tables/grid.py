@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from subsetlab_experiments.tables.cells import TEXT, is_number
-from subsetlab_experiments.tables.layout import COMMENT_MARKS, Layout, Row
+from subsetlab_experiments.tables.layout import Layout, Row
 from subsetlab_experiments.tables.names import listed
 from subsetlab_solvers.errors import InputError
 
@@ -46,14 +46,21 @@ def _without_asides(
     rows: Iterable[Row], layout: Layout, remarks: dict[str, list[int]]
 ) -> Iterator[Row]:
     for row in rows:
-        first = row.cells[0]
-        marked = first.startswith(COMMENT_MARKS)
-        if marked and (len(row.cells) != len(layout.names) or not any(map(is_number, row.cells))):
-            remarks["Skipped as a comment"].append(row.number)
-        elif row.cells == layout.names and not all(map(is_number, row.filled)):
-            remarks["Skipped as a repeat of the header"].append(row.number)
+        if what := aside(row, layout):
+            remarks[f"Skipped as {what}"].append(row.number)
         else:
             yield row
+
+
+def aside(row: Row, layout: Layout) -> str | None:
+    """What a row among the data is, if it is not data."""
+    if row.has_comment_mark and not (
+        len(row.cells) == len(layout.names) and any(map(is_number, row.cells))
+    ):
+        return "a comment"
+    if row.cells == layout.names and not all(map(is_number, row.filled)):
+        return "a repeat of the header"
+    return None
 
 
 def is_footer(row: Row, width: int) -> bool:

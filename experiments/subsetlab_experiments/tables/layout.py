@@ -12,9 +12,10 @@ from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_solvers.errors import InputError
 
 SAMPLE_ROWS = 200
-COMMENT_MARKS = ("#", "//", "% ", "```")
 
 _SAMPLE_COLUMNS = 60
+# Not a spreadsheet's error, such as #N/A or #DIV/0!.
+_COMMENT = re.compile(r"#(?!N/?A$|[A-Z/0]+[!?]$)|//|% |```")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%$€£°-].?|[kcmµdn]?[gmlsjw][23²³]?(/\w{1,3})?|units?|usd|eur|years?|days?|min",
     re.IGNORECASE,
@@ -30,6 +31,10 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+    @property
+    def has_comment_mark(self) -> bool:
+        return _COMMENT.match(self.cells[0]) is not None
 
     @property
     def span(self) -> int:
@@ -66,7 +71,7 @@ class _Body:
         return 2 * len(row.filled) > self.used
 
     def is_data(self, row: Row) -> bool:
-        if row.cells[0].startswith(COMMENT_MARKS) and not self.rows[-1].cells[0].startswith("#"):
+        if row.has_comment_mark and not self.rows[-1].has_comment_mark:
             return False
         values = self.values(row)
         numbers = sum(map(is_number, values))
@@ -137,17 +142,17 @@ def _find_header(rows: Sequence[Row], body: _Body) -> Row | None:
     if apart and _is_header_of_numbers(rows[start], body):
         return rows[start]
     if not named:
-        return max(above, key=lambda row: len(_names_in(row)), default=None) if above else None
+        return max(above, key=lambda row: len(_names_in(row)), default=None)
 
     for keep in (
-        lambda row: not row.cells[0].startswith(COMMENT_MARKS),
+        lambda row: not row.has_comment_mark,
         lambda row: not all(_UNIT.fullmatch(cell) for cell in body.values(row)),
         lambda row: not row.filled[0].endswith(":"),
     ):
         named = list(filter(keep, named)) or named
     most = max(len(_names_in(row)) for row in named)
     *others, header = [row for row in named if len(_names_in(row)) == most]
-    if others and others[-1].number + 1 == header.number and header.cells[0][:1] != "#":
+    if others and others[-1].number + 1 == header.number and not header.has_comment_mark:
         raise InputError(
             f"line {others[-1].number} and line {header.number} could each be the header, as "
             "neither has numbers where later lines do; set the option header_row to one of them"
@@ -230,9 +235,9 @@ def _rough_value(cell: str) -> float:
 
 def _holds_units(row: Row, body: _Body) -> bool:
     words = body.values(row)
-    if not words or any(map(is_number, words)):
+    if any(map(is_number, words)):
         return False
-    return all(map(_UNIT.fullmatch, words)) or len(set(words)) > 1
+    return all(map(_UNIT.fullmatch, words or row.filled)) or len(set(words)) > 1
 
 
 def _names(header: Row, below: Sequence[Row], body: _Body) -> list[str]:

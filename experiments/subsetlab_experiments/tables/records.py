@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from subsetlab_experiments.tables.cells import is_number
-from subsetlab_experiments.tables.layout import COMMENT_MARKS, Row
+from subsetlab_experiments.tables.layout import SAMPLE_ROWS, Row
 from subsetlab_solvers.errors import InputError
 
 BLANKS = " "
@@ -16,12 +16,16 @@ BLANKS = " "
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "spaces"}
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
-_SAMPLE_ROWS = 60
+_ROWS_TO_JUDGE = 60
+
+
+def lines_of(content: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline=None)
 
 
 def records(content: bytes, delimiter: str) -> Iterator[Row]:
     """Each record of UTF-8 text, under the number of the line on which it starts."""
-    lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline=None)
+    lines = lines_of(content)
     if delimiter == BLANKS:
         yield from (Row(number, _words(line)) for number, line in enumerate(lines, 1))
         return
@@ -68,11 +72,15 @@ def find_delimiter(content: bytes) -> str:
 
 def _merit(content: bytes, delimiter: str) -> tuple[bool, ...]:
     """Whether the delimiter splits the lines evenly, into some numbers, below a header."""
-    found = (row.cells for row in records(content, delimiter) if any(row.cells))
+    found = (row for row in records(content, delimiter) if any(row.cells))
     rows: list[list[str]] = []
     try:
-        for cells in islice((c for c in found if not c[0].startswith(COMMENT_MARKS)), _SAMPLE_ROWS):
-            rows.append(cells)
+        for row in islice(found, SAMPLE_ROWS):
+            # Only a mark that a blank follows: rows may well start with a label such as #17.
+            if not row.has_comment_mark or re.match(r"#\w", row.cells[0]):
+                rows.append(row.cells)
+            if len(rows) == _ROWS_TO_JUDGE:
+                break
     except InputError:
         pass  # Judge by the lines before it: reading the table reports the open quote.
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)

@@ -91,7 +91,7 @@ def _variable(found: RObject, encoding: str) -> Variable:
     else:
         return None
 
-    shape = attributes["dim"].value if "dim" in attributes else ()
+    shape = attributes["dim"].value if "dim" in attributes else []
     if len(shape) > 2:
         return None
     if len(shape) == 2 and shape[1] > 1:

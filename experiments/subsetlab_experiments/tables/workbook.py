@@ -56,7 +56,7 @@ def _check_sheet_sizes(content: bytes, max_bytes: int) -> None:
         # References are optional: a cell or row without one follows the one before it.
         height = max([len(rows), *map(int, _ROW_NUMBER.findall(xml))])
         width = max(len(_CELL_END.findall(row)) for row in rows)
-        letters = set()
+        letters: set[bytes] = set()
         for row in rows:
             if references := _FILLED_CELL.findall(row):
                 columns, numbers = zip(*references, strict=True)
