@@ -1,0 +1,210 @@
+"""Trying every way to finish a set, the last three columns without a division.
+
+Take columns and a response z from which the fixed columns are projected out, with Gram matrix G
+and c = Xᵀz. A set S lowers the RSS by less than t exactly when M_SS is positive definite, for
+
+    M = G − ccᵀ / t
+
+So with t the fall that would reach the cutoff, a Cholesky step on each M_SS clears nearly all sets.
+M's diagonal is first lowered by more than rounding can make up. A nearly dependent set therefore
+fails the test too, however G hides its true RSS, and is refitted like a good one.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations, combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from subsetlab_solvers.contract import Floats, Indices
+from subsetlab_solvers.factor import EPSILON, NEGLIGIBLE
+from subsetlab_solvers.kernel import kernel
+from subsetlab_solvers.referee import Referee, offer, residual
+from subsetlab_solvers.tolerances import DEPENDENT
+
+_TILE = 256
+_CACHED_TILES = 128  # 64 MB
+WORK_PER_SLICE = 1_000_000
+
+
+class Remainder(NamedTuple):
+    """What is left to choose from once the columns `fixed` are in.
+
+    Row i of `vectors` is `columns[i]`, and the last row is z, with `fixed` projected out of each.
+    `rss` is the part of every RSS that lies outside their span.
+    """
+
+    vectors: Floats
+    columns: Indices
+    fixed: Indices
+    rss: float
+
+
+def enumerate_sets(referee: Referee, rest: Remainder, count: int) -> Iterator[None]:
+    """Try every `count` ≥ 2 of the columns, in bounded memory, pausing every millisecond or so."""
+    if count <= 3:
+        yield from _scan_tiles(referee, rest, count)
+        return
+    for prefix in combinations(range(len(rest.columns) - 3), count - 3):
+        vectors = rest.vectors[[*prefix, *range(prefix[-1] + 1, len(rest.vectors))]]
+        for _ in prefix:
+            pivot, vectors = vectors[0], vectors[1:]
+            if (square := pivot @ pivot) > NEGLIGIBLE**2:
+                for start in range(0, len(vectors), 4 * _TILE):
+                    block = vectors[start : start + 4 * _TILE]
+                    block -= np.outer(block @ pivot, pivot / square)
+                    referee.tally["work"] += 2 * block.size
+                    yield
+        fixed = np.append(rest.fixed, rest.columns[list(prefix)])
+        later = Remainder(vectors, rest.columns[prefix[-1] + 1 :], fixed, rest.rss)
+        yield from _scan_tiles(referee, later, 3)
+
+
+def _scan_tiles(referee: Referee, rest: Remainder, count: int) -> Iterator[None]:
+    tally, size = referee.tally[0], len(rest.columns)
+    columns = rest.vectors[:size]
+
+    @lru_cache(_CACHED_TILES)
+    def tile(top: int, left: int) -> Floats:
+        rows, others = slice(top, top + _TILE), slice(left, left + _TILE)
+        block = columns[rows] @ columns[others].T
+        block -= np.outer(scaled[rows], scaled[others])
+        tally["work"] += block.size * (2 + columns.shape[1] // 32)
+        return block
+
+    cutoff = math.inf
+    for corner in combinations_with_replacement(range(0, size, _TILE), count):
+        pivot, end = corner[0], min(corner[0] + _TILE, size)
+        top, left = corner[-2:]
+        while pivot < end:
+            if tally["cutoff"] < cutoff:
+                cutoff = tally["cutoff"]
+                scaled, diagonal = _screen(rest, cutoff)
+                tile.cache_clear()
+            if count == 2:
+                _scan_pairs(referee, rest, tile(top, left), top, left, -1, 0 * diagonal, diagonal)
+                pivot = end
+            else:
+                tiles = tile(corner[0], top), tile(corner[0], left), tile(top, left)
+                pivot = _scan_triples(referee, rest, *tiles, *corner, pivot, diagonal)
+            yield
+
+
+@kernel
+def finish(referee: Referee, rest: Remainder, count: int) -> None:
+    """Try every one, two or three of a few dozen columns."""
+    size, n = len(rest.columns), rest.vectors.shape[1]
+    scaled, diagonal = _screen(rest, referee.tally[0].cutoff)
+    referee.tally[0].work += 200 + size * (10 + n)
+    if count == 1:
+        for j in range(size):
+            if diagonal[j] <= 0.0:
+                _refit(referee, rest, np.int64(-1), np.int64(-1), j)
+        return
+    M = np.dot(rest.vectors[:size], rest.vectors[:size].T)
+    for i in range(size):
+        for j in range(size):
+            M[i, j] -= scaled[i] * scaled[j]
+    referee.tally[0].work += size * size * (1 + n // 32)
+    zero = pivot = np.int64(0)
+    if count == 2:
+        _scan_pairs(referee, rest, M, zero, zero, zero - 1, np.zeros(size), diagonal)
+    while count == 3 and pivot < size:
+        pivot = _scan_triples(referee, rest, M, M, M, zero, zero, zero, pivot, diagonal)
+
+
+@kernel
+def _screen(rest: Remainder, cutoff: float) -> tuple[Floats, Floats]:
+    """c / √t, and the lowered diagonal of M."""
+    vectors = rest.vectors
+    size, n = len(rest.columns), vectors.shape[1]
+    total = 0.0
+    for i in range(n):
+        total += vectors[size, i] * vectors[size, i]
+    t = max(rest.rss + total - cutoff, 1e-30)
+    share, scale = 1.0 - 8 * (n + 8) * EPSILON * (1.0 + total / t), 1.0 / math.sqrt(t)
+    scaled, diagonal = np.empty(size), np.empty(size)
+    for j in range(size):
+        square = product = 0.0
+        for i in range(n):
+            square += vectors[j, i] * vectors[j, i]
+            product += vectors[j, i] * vectors[size, i]
+        scaled[j] = product * scale
+        # A column in the span of the fixed ones adds nothing, and must not raise suspicion.
+        diagonal[j] = square * share - scaled[j] ** 2 if square > NEGLIGIBLE**2 else 1.0
+    return scaled, diagonal
+
+
+@kernel
+def _scan_triples(
+    referee: Referee,
+    rest: Remainder,
+    ai: Floats,
+    aj: Floats,
+    ij: Floats,
+    first: int,
+    top: int,
+    left: int,
+    pivot: int,
+    diagonal: Floats,
+) -> int:
+    """Test a < i < j in three tiles of M, whose a, i and j start at `first`, `top` and `left`.
+
+    Goes from a = `pivot` for one slice of work, and returns the next a.
+    """
+    tally = referee.tally[0]
+    limit = tally.work + WORK_PER_SLICE
+    g, d = np.empty(len(diagonal)), np.empty(len(diagonal))
+    for a in range(pivot, first + len(ai)):
+        if tally.work > limit:
+            return a
+        # Where M_aa itself is not positive, NaN makes every test fail.
+        scale = 1.0 / math.sqrt(diagonal[a]) if diagonal[a] > 0.0 else math.nan
+        for tile, start in (ai, top), (aj, left):
+            for j in range(np.uint64(tile.shape[1])):
+                at = np.uint64(start) + j
+                g[at] = tile[a - first, j] * scale
+                d[at] = diagonal[at] - g[at] * g[at]
+        _scan_pairs(referee, rest, ij, top, left, a, g, d)
+    return first + len(ai)
+
+
+@kernel
+def _scan_pairs(
+    referee: Referee, rest: Remainder, ij: Floats, top: int, left: int, a: int, g: Floats, d: Floats
+) -> None:
+    """Test a < i < j in one tile: with column a's Cholesky row g, (M_ij − g_i g_j)² < d_i d_j."""
+    width, work = ij.shape[1], 40
+    g_right, d_right = g[left : left + width], d[left : left + width]
+    for i in range(max(top, a + 1), top + len(ij)):
+        start = max(i + 1 - left, 0)
+        g_i, d_i = g[i], d[i] if d[i] > 0.0 else math.nan
+        cleared = 0
+        for j in range(np.uint64(start), np.uint64(width)):
+            h = ij[i - top, j] - g_i * g_right[j]
+            cleared += h * h < d_i * d_right[j]
+        work += 8 + (width - start) // 8
+        if cleared < width - start:
+            for place in range(start, width):
+                h = ij[i - top, place] - g_i * g_right[place]
+                if not h * h < d_i * d_right[place]:
+                    _refit(referee, rest, a, i, left + place)
+    referee.tally[0].work += work
+
+
+@kernel
+def _refit(referee: Referee, rest: Remainder, a: int, i: int, j: int) -> None:
+    """Fit a set that failed the test, and offer it if it is any good. −1 stands for no column."""
+    tally, fixed = referee.tally[0], len(rest.fixed)
+    count = 1 + (a >= 0) + (i >= 0)
+    rows, columns = np.empty(count, np.int64), np.empty(fixed + count, np.int64)
+    for place in range(count):
+        rows[place] = (j, i, a)[place]
+        columns[fixed + place] = rest.columns[rows[place]]
+    tally.work += 150 + 2 * rest.vectors.shape[1]
+    if rest.rss + residual(rest.vectors, rows, np.empty(count)) <= tally.cutoff:
+        for place in range(fixed):
+            columns[place] = rest.fixed[place]
+        offer(referee, columns, DEPENDENT)
