@@ -1,6 +1,7 @@
 """Quality and time for each solver, grouped by any axes."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,13 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from subsetlab_experiments.analysis.measures import measures
-from subsetlab_experiments.axes import AXES
+from subsetlab_experiments.axes import AXES, Axes
 from subsetlab_solvers.errors import InputError, suggestion
 
 AxisValue = str | int | float | None
 
 # pandas holds these as floats once a data set's runs leave some of them null.
-_WHOLE_AXES = frozenset({"n", "p", "example", "k0", "replicate", "k"})
+_WHOLE_AXES = {"k"} | {axis.name for axis in fields(Axes) if axis.type == int | None}
 
 
 class SummaryRow(BaseModel):

@@ -87,5 +87,5 @@ def _draw(
         autolim=False,
     )
     axes.plot(*points(strokes).T, color=colour, linewidth=0.8, solid_capstyle="butt")
-    axes.plot(*points(outliers).T, "+", markeredgecolor=colour, markersize=3, markeredgewidth=0.5)
+    axes.plot(*points(outliers).T, "+", color=colour, markersize=3, markeredgewidth=0.5)
     sheet.line(axes, solver, *points(medians).T, linestyle="none", markersize=4.5 if upright else 6)

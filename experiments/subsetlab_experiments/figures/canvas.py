@@ -48,8 +48,7 @@ _STYLE = {
     "ytick.major.width": 0.6,
     "lines.linewidth": 1.3,
     "lines.markersize": 5,
-    "lines.markeredgewidth": 0.4,
-    "lines.markeredgecolor": "white",
+    "lines.markeredgewidth": 0,
     "savefig.dpi": 200,
     "svg.fonttype": "none",
     "svg.hashsalt": "subsetlab",
@@ -88,7 +87,6 @@ class Sheet:
         panels = grid.panels[:_MOST_PANELS]
         rows = math.ceil(len(panels) / grid.columns)
         across = 7.2 if grid.columns < 3 else 9.6
-        height *= 1.5 if len(panels) == 1 and lines else 1
         gap_x, gap_y, right, bottom = 0.25 if shared_y else left, 0.6, 0.25, 0.55
         top = self._legend(across, lines) + 0.3
         down = top + rows * height + (rows - 1) * gap_y + bottom
@@ -135,7 +133,7 @@ class Sheet:
         handle = 0.4 if lines else 0.15
         entry = handle + 0.25 + LETTER * max(map(width, labels))
         rows = math.ceil(len(labels) / max(1, int(across / entry)))
-        style = {} if lines else {"linestyle": "none", "markersize": 6.5}
+        style: dict[str, Any] = {} if lines else {"linestyle": "none", "markersize": 6.5}
         self.figure.legend(
             [Line2D([], [], **_line_style(look) | style) for look in self.looks.values()],
             labels,
@@ -146,7 +144,7 @@ class Sheet:
             handletextpad=0.5,
             columnspacing=1.5,
         )
-        return 0.15 + 0.19 * rows
+        return 0.15 + 0.18 * rows
 
 
 def drawn(draw: Callable[[Sheet], None], looks: Mapping[str, Look], format: FigureFormat) -> bytes:

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from subsetlab_experiments.analysis.measures import measures
+from subsetlab_experiments.synthetic import Correlation
 
 REGIMES = {"od": "overdetermined", "ud": "underdetermined"}
-CORRELATIONS = ("constant", "exponential")
+CORRELATIONS = get_args(Correlation)
 
 _MOST_COLUMNS = 4
 _MOST_CUSTOM_SIZES = 4

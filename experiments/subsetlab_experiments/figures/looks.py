@@ -11,7 +11,7 @@ _COLOURS = (
     *("#882255", "#999933", "#332288", "#888888", "#AA4499", "#117733"),
 )
 # The three lengths share no factor, so a look repeats only after 13 × 12 × 5 solvers.
-_MARKERS = "osD^vPX<>p*h"
+_MARKERS = "osD^vpX<>*Ph"
 _DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.3, 1.2, 1.3), (2.5, 2.5))
 
 

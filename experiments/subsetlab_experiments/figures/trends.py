@@ -1,11 +1,14 @@
 """Quality against something else: time, k or noise."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from subsetlab_experiments.analysis import summarise
 from subsetlab_experiments.figures.canvas import MUTED, Sheet
 from subsetlab_experiments.figures.facets import Grid, Panel, side_by_side, wrap
+from subsetlab_experiments.figures.names import name_points
 from subsetlab_experiments.figures.scales import GAP_LABEL, gap_scale, log_scale, share_scale
 
 # Seconds. A clock can read 0, which a logarithmic scale has no place for.
@@ -29,16 +32,20 @@ def quality_against_time(sheet: Sheet, runs: pd.DataFrame) -> None:
     share_scale(left)
     gap_scale(right, "y", gaps.max())
     for axes, quality, better in ((left, shares, np.maximum), (right, gaps, np.minimum)):
-        log_scale(axes, seconds[0] / 2.5, seconds[-1] * 2.5)
+        log_scale(axes, seconds[0] / 3, seconds[-1] * 3)
         frontier = better.accumulate(quality)
         axes.step(seconds, frontier, where="post", color=MUTED, linewidth=0.6, alpha=0.6)
         for row, x, y in zip(rows, seconds, quality, strict=True):
-            sheet.line(axes, row.solver, x, y, markersize=8)
+            sheet.line(axes, row.solver, x, y, markersize=7)
+        name_points(axes, [row.solver for row in rows], seconds, quality)
 
 
 def gap_against_k(sheet: Sheet, runs: pd.DataFrame) -> None:
     """A panel for each source of problems, with the mean gap at each k."""
-    for axes, panel in sheet.panels(wrap(runs, "source"), "k", GAP_LABEL):
+    grid = wrap(runs, "source")
+    if len(grid.panels) <= 3:
+        grid = Grid(grid.panels, columns=1)
+    for axes, panel in sheet.panels(grid, "k", GAP_LABEL, height=2.3):
         gap_scale(axes, "y", runs["gap"].max())
         means = panel.runs.groupby(["k", "solver"])["gap"].mean().unstack()
         for solver, gaps in means.items():
@@ -51,9 +58,9 @@ def recovery_against_snr(sheet: Sheet, runs: pd.DataFrame) -> None:
     solvers = list(sheet.looks)
     levels = runs.sort_values(["snr_definition", "snr"])["noise"].unique().tolist()
     names = [level.removeprefix("SNR ").replace(" ", "\n", 1) for level in levels]
+    every = math.ceil(len(levels) / 6)
     for axes, panel in sheet.panels(wrap(runs, "source"), "SNR", "True columns found (%)"):
         share_scale(axes)
-        every = -(-len(levels) // 6)
         axes.set_xticks(range(0, len(levels), every), names[::every])
         axes.set_xlim(-0.5, len(levels) - 0.5)
         found = panel.runs["recovery"].astype(float).where(panel.runs["gap"].notna())

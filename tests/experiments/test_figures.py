@@ -1,0 +1,112 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
+
+import pytest
+
+from run_frames import DATASET, FAILED, QUEUED, frame, study
+from subsetlab_experiments.figures import FIGURES, available, canvas, render
+from subsetlab_experiments.figures.looks import fitted, solver_looks
+from subsetlab_solvers.errors import InputError
+
+ALWAYS = {"quality-time", "gap-boxes", "profile-cpu", "profile-total-cpu", "profile-rss"}
+AWKWARD = ["_hidden", "$x^$ <b>&", "求解器", "long " * 15 + "label"]
+
+
+def texts(name, runs, **options):
+    svg = render(name, runs, "svg", runs["solver"].unique(), **options)
+    return [text.text for text in ElementTree.fromstring(svg).iterfind(".//{*}text")]
+
+
+def names(runs):
+    return {info.name for info in available(runs)}
+
+
+def test_figures_follow_the_axes_that_vary():
+    assert names(frame()) == set()
+    assert names(frame(QUEUED)) == ALWAYS | {"recovery"}
+    assert names(study(sizes=())) == ALWAYS | {"gap-by-k"}
+    both = study(regimes=("od", "ud"), correlations=("constant", "exponential"))
+    assert names(both) == set(FIGURES)
+
+
+@pytest.mark.parametrize("name", sorted(names(study())))
+def test_labels_stay_text_in_a_study_under_way(name):
+    runs = study(AWKWARD, examples=(1,))
+    runs.loc[runs["solver"] == AWKWARD[0], "status"] = "failed"
+    runs.loc[runs["size"] == "medium-1", "status"] = "queued"
+    assert set(texts(name, runs)) >= set(AWKWARD)
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_nothing_finished(name):
+    for runs in (frame(), frame(QUEUED, DATASET | FAILED | {"instance_id": 2})):
+        assert texts(name, runs) == ["No results yet"]
+
+
+@pytest.mark.parametrize("name", sorted(ALWAYS))
+def test_zero_times_and_perfect_fits(name):
+    runs = frame({"rss": 0, "cpu_seconds": 0}, {"solver": "b", "rss": 50, "cpu_seconds": 0})
+    assert {"a", "b"} <= set(texts(name, runs))
+
+
+def test_boxes_are_faceted_as_in_the_paper():
+    shown = texts("gap-boxes-od-constant", study())
+    assert [text for text in shown if text.startswith("SNR")] == [
+        f"SNR {snr} · Example {example}" for snr in (0.5, 5) for example in (1, 2)
+    ]
+    assert {"small", "medium", "0", "0.1", "1", "10"} <= set(shown)
+
+
+def test_panels_that_do_not_fit_are_owned_up_to(monkeypatch):
+    monkeypatch.setattr(canvas, "_MOST_PANELS", 1)
+    assert "The first 1 of 2 panels; filter to see others." in texts("gap-boxes", study())
+
+
+def test_profile_can_drop_limited_problems():
+    runs = frame({"k": 1}, {"k": 2, "stop_reason": "cpu_limit"})
+    assert "2 problems" in texts("profile-cpu", runs)
+    assert "1 problem with no failure or limit hit" in texts("profile-cpu", runs, drop_limited=True)
+
+
+def test_a_solver_keeps_its_colour_under_a_filter():
+    looks = solver_looks("ab")
+    svg = render("gap-boxes", frame({"solver": "b"}), "svg", ["a", "b"]).decode()
+    assert looks["b"].colour.lower() in svg
+    assert looks["a"].colour.lower() not in svg
+
+
+def test_many_solvers_look_different():
+    looks = list(solver_looks(map(str, range(60))).values())
+    assert len({look.colour for look in looks[:13]}) == 13
+    assert len({(look.marker, look.dashes) for look in looks}) == 60
+
+
+def test_long_text_loses_its_middle():
+    assert fitted("abcdefghij", 10) == "abcdefghij"
+    assert fitted("abcdefghij", 7) == "abc…hij"
+    assert fitted("求解器求解器", 7) == "求…器"
+    assert fitted("a\x00\nb", 7) == "a  b"
+
+
+@pytest.mark.parametrize(
+    ("format", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<")]
+)
+def test_threads_draw_the_same_file(format, start):
+    runs = frame(*({"solver": solver} for solver in AWKWARD))
+    with ThreadPoolExecutor(3) as pool:
+        (file,) = set(pool.map(lambda _: render("profile-cpu", runs, format, AWKWARD), range(3)))
+    assert file.startswith(start)
+
+
+def test_unknown_name_and_format():
+    with pytest.raises(InputError, match="did you mean 'gap-boxes'"):
+        render("gap-box", frame(), "svg", [])
+    with pytest.raises(InputError, match="unknown format 'gif'"):
+        render("gap-boxes", frame(), "gif", [])
+
+
+def test_matplotlib_is_loaded_only_to_draw():
+    code = "import sys, subsetlab_experiments.report; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
