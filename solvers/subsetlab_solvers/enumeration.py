@@ -123,7 +123,9 @@ def _screen(rest: Remainder, cutoff: float) -> tuple[Floats, Floats]:
     total = 0.0
     for i in range(n):
         total += vectors[size, i] * vectors[size, i]
-    t = max(rest.rss + total - cutoff, 1e-30)
+    t = rest.rss + total - cutoff
+    if t <= 0.0:  # The fixed columns are good enough already, so no set can be cleared.
+        return np.zeros(size), np.zeros(size)
     share, scale = 1.0 - 8 * (n + 8) * EPSILON * (1.0 + total / t), 1.0 / math.sqrt(t)
     scaled, diagonal = np.empty(size), np.empty(size)
     for j in range(size):

@@ -84,7 +84,7 @@ def _is_proven(referee: Referee, unexplored: float) -> bool:
 
 
 def _prefer_first_columns(factor: Factor, referee: Referee) -> None:
-    """Offer the lowest-numbered basis of the best set's span: one of the ties that may be unseen."""
+    """Offer the lowest-numbered basis of the best set's span, a tie that may have gone unseen."""
     if len(factor.columns) == factor.rank or not (support := best_support(referee)):
         return
     basis = np.linalg.qr(factor.vectors[factor.places[support]].T)[0]
