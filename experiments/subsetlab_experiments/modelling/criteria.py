@@ -1,0 +1,98 @@
+"""The criteria that choose a size. All but cross-validation are formulas of RSS and the size."""
+
+import math
+import sys
+from dataclasses import dataclass
+
+from subsetlab_experiments.modelling.search import Search
+from subsetlab_solvers.errors import InputError, suggestion
+
+LABELS = {
+    "bic": "BIC",
+    "ebic": "extended BIC",
+    "aic": "AIC",
+    "cp": "Cp",
+    "adjr2": "adjusted R²",
+    "cv": "CV error",
+}
+
+
+def criterion_name(asked: str | None, n: int, p: int) -> str:
+    """Plain BIC lets noise in once there are many columns for it to choose from."""
+    if asked is None:
+        return "ebic" if 5 * p > n else "bic"
+    name = str(asked).lower()
+    if name not in LABELS:
+        raise InputError(f"{asked!r} is unknown; {suggestion(name, LABELS)}", "criterion")
+    return name
+
+
+def loss(name: str, score: float | None) -> float:
+    """A score as something to minimise."""
+    if score is None:
+        return math.inf
+    return -score if name == "adjr2" else score
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A criterion for one table. `noise` is the full model's σ² / TSS, which only Cp uses."""
+
+    name: str
+    n: int
+    forced: int
+    free: int
+    tss: float
+    floor: float
+    noise: float
+
+    def score(self, size: int, unexplained: float) -> float:
+        """The value for `size` independent columns that leave this share of the TSS.
+
+        Every perfect fit counts as `floor`, so that the smallest of them wins.
+        """
+        n, terms = self.n, size + 1
+        unexplained = max(unexplained, self.floor)
+        if self.name == "cp":
+            return unexplained / self.noise - n + 2 * terms
+        if self.name == "adjr2":
+            return 1 - unexplained * (n - 1) / (n - terms)
+        misfit = n * (math.log(unexplained / n) + math.log(max(self.tss, sys.float_info.min)))
+        if self.name == "aic":
+            return misfit + 2 * terms
+        # The count of choices falls again past half the columns, which must not be a reward.
+        breadth = self._log_choices(min(size - self.forced, self.free // 2))
+        return misfit + terms * math.log(n) + (2 * breadth if self.name == "ebic" else 0)
+
+    def largest_judged(self) -> int:
+        """The size beyond which some subset would fit pure noise well enough to win.
+
+        The best of C subsets of size d leaves about C^(−2 / (n − d − 1)) of noise unexplained.
+        Once that is below 1 / n, it outweighs even the extended BIC's penalty.
+        """
+        for extra in range(self.free + 1):
+            spare_rows = self.n - self.forced - extra - 1
+            if spare_rows < 1 or 2 * self._log_choices(extra) > spare_rows * math.log(self.n):
+                return self.forced + extra - 1
+        return self.forced + self.free
+
+    def _log_choices(self, extra: int) -> float:
+        return (
+            math.lgamma(self.free + 1) - math.lgamma(extra + 1) - math.lgamma(self.free - extra + 1)
+        )
+
+
+def formula(name: str, search: Search) -> Formula:
+    data = search.data
+    noise = math.nan
+    if name == "cp":
+        spare_rows = data.n - search.rank - 1
+        if spare_rows < 1:
+            raise InputError(
+                f"Cp takes the noise from the fit on all columns, which {data.n} rows and "
+                f"{data.p} columns leave no room for; use ebic or cv",
+                "criterion",
+            )
+        noise = max(data.unexplained(search.dependence.basis), search.perfect) / spare_rows
+    forced, free = len(search.base.columns), data.p - len(search.forced)
+    return Formula(name, data.n, forced, free, data.tss, search.perfect, noise)

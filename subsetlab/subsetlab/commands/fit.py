@@ -1,0 +1,127 @@
+"""`subsetlab fit`: the best subsets of one table, in this process."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from subsetlab.commands import options
+from subsetlab_solvers.errors import InputError
+
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def _choosing(description: str, *flags: str, metavar: str) -> Any:
+    return Option(*flags, help=description, metavar=metavar, rich_help_panel="Search and choice")
+
+
+def fit(
+    file: Annotated[Path, Argument(metavar="FILE", help="CSV, xlsx, Parquet, RData, …")],
+    target: Annotated[str | None, Option(metavar="COL", help="The column to predict.")] = None,
+    include: Annotated[
+        list[str] | None, Option(metavar="COLS", help="Columns in every model; they count in k.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="COLS", help="Columns to leave out, as in id,date.")
+    ] = None,
+    weights: Annotated[
+        str | None, Option(metavar="COL", help="A column of observation weights.")
+    ] = None,
+    expand: Annotated[
+        str | None, Option(metavar="quadratic", help="Add all squares and products.")
+    ] = None,
+    k: Annotated[
+        str, _choosing("The sizes: 5, 1..10, 3,5 or auto.", "-k", "--k", metavar="SIZES")
+    ] = "auto",
+    criterion: Annotated[
+        str | None,
+        _choosing("bic, ebic, aic, cp, adjr2 or cv (default: bic; ebic if wide).", metavar="NAME"),
+    ] = None,
+    folds: Annotated[int, _choosing("The folds of cross-validation.", metavar="N")] = 10,
+    solver: Annotated[str, _choosing("exact tries harder for a proof.", metavar="NAME")] = "auto",
+    time_limit: Annotated[
+        float | None,
+        _choosing("For the whole search (default: none; 60 for exact).", metavar="SECONDS"),
+    ] = None,
+    seed: Annotated[int, _choosing("For the solver and the folds.", metavar="N")] = 0,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the path as .png, .svg or .pdf.")
+    ] = None,
+    json: options.Json = False,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    thousands: options.Thousands = None,
+    encoding: options.Encoding = None,
+    header_row: options.HeaderRow = None,
+    sheet: options.Sheet = None,
+    na: options.Na = None,
+    categorical: options.Categorical = None,
+) -> None:
+    """Find the best columns of a table for predicting one of them."""
+    from pydantic import ValidationError
+
+    from subsetlab.commands import fit_output
+    from subsetlab.commands.fit_progress import watching
+    from subsetlab_experiments.modelling.designs import account_of, sample_of
+    from subsetlab_experiments.modelling.records import Request
+    from subsetlab_experiments.modelling.selection import requested_sizes, select
+    from subsetlab_experiments.tables import ReadOptions, prepare, read_table
+    from subsetlab_experiments.validation import explain
+
+    request = Request(requested_sizes(k), solver, criterion, folds, seed, time_limit)
+    if plot:
+        _check_plot_path(plot)
+    try:
+        reading = ReadOptions.model_validate(
+            {
+                "delimiter": delimiter,
+                "decimal": decimal,
+                "thousands": thousands,
+                "encoding": encoding,
+                "header_row": header_row,
+                "sheet": sheet,
+                "na": na,
+                "categorical": categorical,
+            }
+        )
+        table = read_table(file, file.name, reading)
+    except ValidationError as error:
+        raise explain(error.errors()[0], error.errors()[0]["loc"]) from None
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    design = prepare(
+        table,
+        target,
+        include=_names(include, table.frame.columns),
+        exclude=_names(exclude, table.frame.columns),
+        weights=weights,
+        expand=expand,  # type: ignore[arg-type]  # prepare checks it
+    )
+    account = account_of(table, design)
+    del table  # The design has its own copy of the numbers.
+    fit_output.tell(account.notes, account.warnings)
+
+    with watching(solver) as observer:
+        selection = select(sample_of(design), request, observer)
+    fit_output.tell((), selection.warnings)
+    if json:
+        fit_output.print_json(selection, design, account)
+    else:
+        fit_output.print_tables(selection, design, solver)
+    if plot:
+        fit_output.save_plot(selection, design, plot)
+
+
+def _names(values: list[str] | None, columns: Collection[str]) -> list[str]:
+    """Flags repeat or hold a list, but a column's own name may have a comma in it."""
+    whole = {column.casefold() for column in columns}
+    lists = ([value] if value.casefold() in whole else value.split(",") for value in values or ())
+    return [name.strip() for names in lists for name in names if name.strip()]
+
+
+def _check_plot_path(path: Path) -> None:
+    if path.suffix.lower() not in _PLOT_FORMATS:
+        raise InputError(f"the file name must end in one of {', '.join(_PLOT_FORMATS)}", "plot")
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder {path.parent}", "plot")

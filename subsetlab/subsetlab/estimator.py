@@ -1,0 +1,232 @@
+"""Best subset selection as a scikit-learn regressor and feature selector."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from subsetlab_experiments.modelling.designs import Account, account_of, sample_of
+from subsetlab_experiments.modelling.records import Request, Sample, Selection
+from subsetlab_experiments.modelling.selection import requested_sizes, select
+from subsetlab_experiments.tables import Encoding, prepare, table_from_frame
+from subsetlab_experiments.tables.frames import column_names
+from subsetlab_experiments.tables.names import find_name, unique_names
+from subsetlab_solvers.contract import Floats
+from subsetlab_solvers.errors import InputError
+from subsetlab_solvers.warmup import announcing_compilation
+
+Features = str | int | Iterable[str | int] | None
+
+
+class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
+    """Least squares, with an intercept, on the best k columns.
+
+    A DataFrame is prepared as `subsetlab fit` prepares a file: text becomes dummies, and rows
+    with missing values are dropped. Any other X must hold finite numbers.
+
+    Parameters
+    ----------
+    k : int, str or list of int, default=5
+        The most columns to use. With "auto", "1..10" or a list, `criterion` chooses the size.
+    solver : str, default="auto"
+    criterion : {"bic", "ebic", "aic", "cp", "adjr2", "cv"}, optional
+        By default "bic", or "ebic" with more than one column for every five rows.
+    include, exclude : names or positions of columns, optional
+        Columns that are always in, and count in k; columns that never are.
+    time_limit : float, optional
+        Seconds for the whole search. By default none, or 60 for the solver "exact".
+    random_state : int, RandomState or None, default=0
+
+    Attributes
+    ----------
+    columns_ : ndarray of str
+        The features, with each text column replaced by its dummies.
+    coef_ : ndarray
+        One for each of `columns_`, and zero for those not chosen.
+    intercept_, rss_ : float
+    k_ : int
+        The size chosen.
+    optimal_ : bool
+        Whether no set of that size fits better, by proof.
+    path_ : DataFrame
+        For each size tried: columns, rss, r2, optimal and the criterion's score.
+    notes_, warnings_ : list of str
+        How the data was read, and what was left out or should be doubted.
+    """
+
+    def __init__(
+        self,
+        k: int | str | Sequence[int] = 5,
+        *,
+        solver: str = "auto",
+        criterion: str | None = None,
+        include: Features = None,
+        exclude: Features = None,
+        time_limit: float | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.k = k
+        self.solver = solver
+        self.criterion = criterion
+        self.include = include
+        self.exclude = exclude
+        self.time_limit = time_limit
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Minimise the sum of squared residuals, each times its weight."""
+        seed = self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31)
+        request = Request(
+            requested_sizes(self.k),
+            self.solver,
+            self.criterion,
+            seed=seed,
+            time_limit=self.time_limit,
+        )
+        read = self._read_frame if isinstance(X, pd.DataFrame) else self._read_array
+        sample, sources, account = read(X, y, sample_weight)
+        with announcing_compilation():
+            selection = select(sample, request)
+        self._keep(selection, sample.names, sources)
+        self.notes_ = list(account.notes)
+        self.warnings_ = [*account.warnings, *selection.warnings]
+        for message in (*account.warnings, *selection.doubts):
+            warnings.warn(message, stacklevel=2)
+        return self
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """A DataFrame's row with a missing value in a chosen column gives NaN."""
+        return self._chosen_columns(X, np.float64) @ self.coef_[self._chosen] + self.intercept_
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """The chosen columns as numbers, named by `get_feature_names_out`."""
+        return self._chosen_columns(X, "numeric")
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """The chosen columns' names, where a dummy has its own."""
+        features = super().get_feature_names_out(input_features)
+        has_text = self._encoding is not None and self._encoding.levels
+        return self.columns_[self._chosen] if has_text else features
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self._support.copy()
+
+    def _read_frame(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], Account]:
+        validate_data(self, X, y, skip_check_array=True)
+        self._features = features = column_names(X)
+        target, weight = unique_names(["y", "sample_weight"], features)
+        added = {target: column_or_1d(y, warn=True)}
+        check_consistent_length(X, added[target])
+        if weights is not None:
+            added[weight] = _checked_weights(weights, len(X))
+        frame = X.set_axis(features, axis=1).reset_index(drop=True)
+        table = table_from_frame(pd.concat([frame, pd.DataFrame(added)], axis=1))
+        design = prepare(
+            table,
+            target,
+            include=_names(self.include, features, "include"),
+            exclude=_names(self.exclude, features, "exclude"),
+            weights=None if weights is None else weight,
+        )
+        self._encoding: Encoding | None = design.encoding
+        return sample_of(design), list(design.encoding.sources), account_of(table, design)
+
+    def _read_array(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], Account]:
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+        numbered = [f"x{j}" for j in range(X.shape[1])]
+        self._features = features = list(getattr(self, "feature_names_in_", numbered))
+        self._encoding = None
+        included, excluded = (
+            {find_name(name, features, field) for name in _names(given, features, field)}
+            for field, given in (("include", self.include), ("exclude", self.exclude))
+        )
+        if both := included & excluded:
+            raise InputError(f"{min(both)!r} cannot be forced in: it is excluded", "include")
+        names = [name for name in features if name not in excluded]
+        if not names:
+            raise InputError("no column is left to predict from", "exclude")
+        sample = Sample(
+            X[:, [name not in excluded for name in features]] if excluded else X,
+            y.astype(np.float64),
+            names,
+            None if weights is None else _checked_weights(weights, len(y)),
+            forced=tuple(j for j, name in enumerate(names) if name in included),
+        )
+        if sample.weights is not None and not sample.weights.all():
+            sample = sample.rows(np.flatnonzero(sample.weights))
+        return sample, names, Account((), ())
+
+    def _keep(self, selection: Selection, names: Sequence[str], sources: Sequence[str]) -> None:
+        """Lay the answer out over all features, those that the search never saw included."""
+        model = selection.chosen
+        terms_of: dict[str, list[str]] = {feature: [] for feature in self._features}
+        for name, source in zip(names, sources, strict=True):
+            terms_of[source].append(name)
+        columns = [name for feature, terms in terms_of.items() for name in terms or [feature]]
+        chosen_names = {names[j] for j in model.support}
+        chosen_sources = {sources[j] for j in model.support}
+        self._chosen = np.array([name in chosen_names for name in columns])
+        self._support = np.array([feature in chosen_sources for feature in self._features])
+        if self._encoding is not None:
+            terms = tuple(self._encoding.terms[j] for j in model.support)
+            self._encoding = replace(self._encoding, terms=terms)
+
+        self.columns_ = np.array(columns, dtype=object)
+        self.coef_ = np.zeros(len(columns))
+        self.coef_[self._chosen] = model.coef
+        self.intercept_, self.rss_ = model.intercept, model.rss
+        self.k_, self.optimal_ = model.k, model.optimal
+        self.path_ = pd.DataFrame(
+            [
+                (m.k, [names[j] for j in m.support], m.rss, m.r2, m.optimal, m.score)
+                for m in selection.models
+            ],
+            columns=["k", "columns", "rss", "r2", "optimal", "score"],
+        ).set_index("k")
+
+    def _chosen_columns(self, X: Any, dtype: Any) -> Floats:
+        check_is_fitted(self)
+        if self._encoding is None:
+            return validate_data(self, X, dtype=dtype, reset=False)[:, self._support]
+        if not isinstance(X, pd.DataFrame):
+            X = check_array(X, dtype=None, ensure_all_finite=False)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return self._encoding.apply(pd.DataFrame(X).set_axis(self._features, axis=1))
+
+
+def _names(given: Features, features: Sequence[str], field: str) -> list[str]:
+    if given is None:
+        return []
+    names = []
+    for item in [given] if isinstance(given, str) or not isinstance(given, Iterable) else given:
+        is_position = isinstance(item, Integral) and not isinstance(item, bool)
+        if isinstance(item, str):
+            names.append(item)
+        elif is_position and -len(features) <= item < len(features):
+            names.append(features[item])
+        else:
+            reason = f"{item!r} is neither a name nor a position below {len(features)}"
+            raise InputError(reason, field)
+    return names
+
+
+def _checked_weights(given: Any, n: int) -> Floats:
+    given = np.full(n, given) if np.isscalar(given) else given
+    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (n,):
+        raise InputError(f"has the shape {weights.shape}, but X has {n} rows", "sample_weight")
+    if (weights < 0).any() or not weights.any():
+        raise InputError("weights must not be negative, nor all zero", "sample_weight")
+    return weights
