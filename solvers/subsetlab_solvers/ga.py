@@ -1,25 +1,27 @@
 """The genetic algorithm, on lists of k indices where the paper has strings of p bits.
 
-After the first few hundred generations hardly any child survives. So `_skip_barren` breeds several
-generations at once from the unchanged population and rules their children out together. The result
-is exactly that of going through the generations one by one.
+After the first few hundred generations hardly any child survives. So several generations are bred
+at once from the unchanged parents, and their children are ruled out together. When one does
+survive, the later generations are bred again. The result is that of taking them one by one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
-from subsetlab_solvers.contract import Answer, Control, Floats, Params, StopReason
+from subsetlab_solvers.contract import Answer, Control, Floats, Indices, Params, StopReason
 from subsetlab_solvers.ga_breeding import Breeder, Genes, breed
-from subsetlab_solvers.ga_fitness import LANES, Fitness, rss_of, screen
+from subsetlab_solvers.ga_fitness import LANES, Fitness, rss_of, screen, useful_genes
 from subsetlab_solvers.ga_mutation import kept_distribution
-from subsetlab_solvers.incumbent import Incumbent, better
+from subsetlab_solvers.incumbent import Incumbent
 from subsetlab_solvers.kernel import kernel, tie_limit
 from subsetlab_solvers.problem import Problem
-from subsetlab_solvers.subset import Subset
 from subsetlab_solvers.tolerances import PERFECT
 
-_PRODUCTS_PER_CHUNK = 6_000_000
-_BATCH = 8 * LANES  # Children bred before any is looked at.
+_PRODUCTS_PER_CHUNK = 12_000_000
+_LARGEST_BROOD = 8 * LANES
 
 
 class GaParams(Params):
@@ -31,56 +33,109 @@ class GaParams(Params):
     max_iterations: int = Field(1_000_000, ge=1, le=2**31, description="Most generations")
 
 
+class _Population(NamedTuple):
+    """The parents, and their brood: the children of one or more generations."""
+
+    parents: Genes  # A row for each, best first.
+    rss: Floats
+    children: Genes  # A column for each.
+    born: Indices  # Each child's generation.
+    ruled_out: NDArray[np.bool_]  # The screen's verdict on the LANES children at hand.
+
+    @staticmethod
+    def of(size: int, k: int) -> "_Population":
+        room = _LARGEST_BROOD + 2 * size + LANES
+        return _Population(
+            parents=np.zeros((size, k), dtype=np.uint32),
+            rss=np.full(size, np.inf),
+            children=np.zeros((k, room), dtype=np.uint32),
+            born=np.full(room, -1),
+            ruled_out=np.zeros(LANES, dtype=np.bool_),
+        )
+
+
 def ga(problem: Problem, k: int, params: GaParams, control: Control) -> Answer:
     """Genetic algorithm: crossover, mutation and survival of the fittest among k-subsets."""
-    p, size = problem.p, params.population
-    random = np.random.default_rng(control.seed)
+    random, best = np.random.default_rng(control.seed), Incumbent(control)
     kept = problem.ledger.shared(
-        ("mutation", k, params.mutation), lambda: kept_distribution(p, k, params.mutation)
+        ("mutation", k, params.mutation), lambda: kept_distribution(problem.p, k, params.mutation)
     )
-    breeder = Breeder.of(int(random.integers(2**62)), p, params.crossover, kept)
-    fitness = Fitness.of(problem, k)
-    products = k**3 // 6 + 50 * k + (0 if problem.gram_fits else problem.n * k * k // 2)
-    chunk = _PRODUCTS_PER_CHUNK // (2 * size * products)
+    breeder = Breeder.of(int(random.integers(2**62)), problem.p, params.crossover, kept)
+    fitness, population = Fitness.of(problem, k), _Population.of(params.population, k)
+    products = k**3 // 6 + 50 * k + 200 + (0 if problem.gram_fits else problem.n * k * k // 2)
+    chunk = max(1, _PRODUCTS_PER_CHUNK // products)
 
-    # The population is kept in order, best first.
-    parents, rss = np.zeros((size, k), dtype=np.uint32), np.full(size, np.inf)
-    children = np.zeros((k, _BATCH + 2 * size + LANES), dtype=np.uint32)
-    best = Incumbent(control)
+    # The first parents come in as a brood with no rivals.
+    generation = child = count = 0
+    while count < params.population and not (count and control.expired()):
+        population.children[:, count] = random.choice(problem.p, k, replace=False)
+        count += 1
 
-    def admit(child: int) -> bool:
-        """Let a child compete for a place. False once time is up."""
-        _compete(children, child, rss_of(fitness, children, child), parents, rss)
-        return not control.expired()
+    stop_reason: StopReason | None = None
+    while stop_reason is None:
+        generation, child, count = _evolve(
+            breeder, fitness, population, params.max_iterations, chunk, generation, child, count
+        )
+        best.offer(population.parents[0].tolist(), population.rss[0])
+        if child == count and _has_converged(population.rss):
+            stop_reason = "converged"
+        elif control.expired():
+            stop_reason = "cpu_limit"
+        elif child == count and generation == params.max_iterations:
+            stop_reason = "iteration_limit"
 
-    for _ in range(size):
-        children[:, 0] = random.choice(p, k, replace=False)
-        if not admit(0):
+    return Answer(useful_genes(fitness, best.support), stop_reason, generation)
+
+
+@kernel
+def _evolve(
+    breeder: Breeder,
+    fitness: Fitness,
+    population: _Population,
+    generations: int,
+    chunk: int,
+    generation: int,
+    child: int,
+    count: int,
+) -> tuple[int, int, int]:
+    """Go on for about `chunk` children, and return the last three arguments for the next call.
+
+    `generation` is the next to be bred, and `child` the next of the brood's `count` to be judged.
+    """
+    parents, rss, children, born, ruled_out = population
+    largest_brood = len(born) - 2 * len(parents) - LANES
+    while chunk > 0:
+        if child < count:
+            if child % LANES == 0:
+                screen(fitness, children, child, rss[-1], ruled_out)
+            if not ruled_out[child % LANES]:
+                child_rss = rss_of(fitness, children, child)
+                if tie_limit(child_rss) < rss[-1]:
+                    _compete(children, child, child_rss, parents, rss)
+                    generation = born[child] + 1
+                    while born[count - 1] >= generation:
+                        count -= 1
+            child += 1
+            chunk -= 1
+        elif generation == generations or _has_converged(rss):
             break
-
-    generation = 0
-    while True:
-        best.offer(parents[0].tolist(), rss[0])
-        if stop_reason := _stop_reason(rss, generation == params.max_iterations, control):
-            break
-        last = min(generation + chunk, params.max_iterations - 1)
-        generation = _skip_barren(breeder, fitness, parents, rss[-1], generation, last, children)
-        for child in range(breed(breeder, parents, generation, children, 0)):
-            if not admit(child):
-                break
-        generation += 1
-
-    subset = Subset(problem, k, full_gram=problem.gram_fits)
-    subset.extend(best.support)
-    return Answer(subset.columns, stop_reason, generation)
+        else:
+            # Broods grow while survivors are rare, and shrink when they are cut short.
+            wanted = min(count * 3 // 2, largest_brood)
+            child = count = 0
+            while count <= wanted and generation < generations and chunk > 0:
+                first, count = count, breed(breeder, parents, generation, children, count)
+                for sibling in range(first, count):
+                    born[sibling] = generation
+                generation += 1
+                chunk -= 1 + len(parents) // 64
+    return generation, child, count
 
 
-def _stop_reason(rss: Floats, out_of_generations: bool, control: Control) -> StopReason | None:
-    if rss[0] <= PERFECT or not better(rss[0], rss[-1]):
-        return "converged"
-    if out_of_generations:
-        return "iteration_limit"
-    return "cpu_limit" if control.expired() else None
+@kernel
+def _has_converged(rss: Floats) -> bool:
+    """Whether all parents are equally good, or the best cannot be bettered."""
+    return rss[-1] <= tie_limit(rss[0]) or rss[0] <= PERFECT
 
 
 @kernel
@@ -95,31 +150,3 @@ def _compete(children: Genes, child: int, child_rss: float, parents: Genes, rss:
         for a in range(len(children)):
             parents[below, a] = parents[place, a]
             parents[place, a] = children[a, child]
-
-
-@kernel
-def _skip_barren(
-    breeder: Breeder,
-    fitness: Fitness,
-    parents: Genes,
-    worst: float,
-    generation: int,
-    last: int,
-    children: Genes,
-) -> int:
-    """The first generation from this one with a child better than `worst`, or else `last`."""
-    born = np.empty(children.shape[1], dtype=np.int64)
-    ruled_out = np.empty(LANES, dtype=np.bool_)
-    while generation < last:
-        count = np.int64(0)
-        while generation < last and count < _BATCH:
-            elder, count = count, breed(breeder, parents, generation, children, count)
-            for child in range(elder, count):
-                born[child] = generation
-            generation += 1
-        for child in range(count):
-            if child % LANES == 0:
-                screen(fitness, children, child, worst, ruled_out)
-            if not ruled_out[child % LANES] and tie_limit(rss_of(fitness, children, child)) < worst:
-                return born[child]
-    return last

@@ -11,6 +11,7 @@ than all the rounding can add up to, so a set that it rules out truly is no bett
 """
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from subsetlab_solvers.ga_breeding import Genes
 from subsetlab_solvers.kernel import kernel
 from subsetlab_solvers.pair_scan import gram_tiles
 from subsetlab_solvers.problem import Problem
-from subsetlab_solvers.tolerances import DEPENDENT
+from subsetlab_solvers.tolerances import DEPENDENT, PERFECT
 
 LANES = 64
 
@@ -37,8 +38,9 @@ class Fitness(NamedTuple):
     is_gram: bool
     correlations: Floats
     null_rss: float
-    factor: Floats
+    factor: Floats  # The Cholesky factor of the last set given to `rss_of`, and z below it.
     table: NDArray[np.int16]  # G_ij for i ≥ j at i(i + 1)/2 + j. Empty if there is no screen.
+    places: Genes  # For one row of M: places in the table, then what was read there.
     lanes: NDArray[np.float32]  # M's lower triangle in the same order, a column for each set.
 
     @staticmethod
@@ -54,14 +56,23 @@ class Fitness(NamedTuple):
             null_rss=problem.null_rss,
             factor=np.empty((k + 1, k + 1)),
             table=table,
+            places=np.empty(k * LANES, dtype=np.uint32),
             lanes=np.empty((entries, LANES), dtype=np.float32),
         )
+
+
+def useful_genes(fitness: Fitness, genes: list[int]) -> list[int]:
+    """Those that are independent of the ones before, until the fit is perfect."""
+    rss_of(fitness, np.array(genes, dtype=np.uint32)[:, None], 0)
+    pivots, gains = fitness.factor.diagonal()[:-1], fitness.factor[-1, :-1] ** 2
+    rss_before = fitness.null_rss - (gains.cumsum() - gains)
+    return list(compress(genes, (pivots > 0) & (rss_before > PERFECT)))
 
 
 @kernel
 def rss_of(fitness: Fitness, sets: Genes, which: int) -> float:
     """The RSS on column `which` of `sets`, by a Cholesky factor that skips dependent genes."""
-    source, is_gram, correlations, rss, L, _, _ = fitness
+    source, is_gram, correlations, rss, L, _, _, _ = fitness
     k = len(sets)
     for a in range(k):
         i = sets[a, which]
@@ -93,25 +104,43 @@ def screen(
     fitness: Fitness, sets: Genes, first: int, rss: float, ruled_out: NDArray[np.bool_]
 ) -> None:
     """Of the LANES sets from column `first` on, mark some that cannot get below `rss`."""
-    correlations, table, M = fitness.correlations, fitness.table, fitness.lanes
-    if len(table) == 0:
+    k, M = len(sets), fitness.lanes
+    if len(M) == 0:
         for lane in range(LANES):
             ruled_out[lane] = False
         return
-    k = len(sets)
+    _gather(fitness, sets, np.uint64(first), _UNIT / math.sqrt(max(1.0 - rss, 1e-300)))
     # M is scaled by _UNIT. The table errs by 1/2 in each entry, single precision by (k + 3) 2⁻²³.
-    diagonal = np.float32(_UNIT - (k + 1) * (0.5 + _UNIT * (k + 3) * 2.0**-23))
-    scale = _UNIT / math.sqrt(max(1.0 - rss, 1e-300))
-    start, last = np.uint64(first), _row(k)
+    _factorise(M, k + 1, _UNIT - (k + 1) * (0.5 + _UNIT * (k + 3) * 2.0**-23))
+    for lane in range(LANES):
+        ruled_out[lane] = 0 < M[len(M) - 1, lane] < np.inf
+
+
+@kernel
+def _gather(fitness: Fitness, sets: Genes, first: np.uint64, scale: float) -> None:
+    """Fill M below its diagonal. The reads have a loop to themselves, so that many overlap."""
+    _, _, correlations, _, _, table, places, M = fitness
+    k = len(sets)
     for a in range(k):
-        row = _row(a)
         for b in range(a):
             for lane in range(LANES):
-                i, j = sets[a, start + np.uint64(lane)], sets[b, start + np.uint64(lane)]
-                M[row + np.uint64(b), lane] = table[_row(max(i, j)) + np.uint64(min(i, j))]
+                i, j = sets[a, first + np.uint64(lane)], sets[b, first + np.uint64(lane)]
+                high, low = max(i, j), min(i, j)
+                places[b * LANES + lane] = (np.uint32(high * high + high) >> np.uint32(1)) + low
+        for entry in range(a * LANES):
+            places[entry] = table[places[entry]]
+        for b in range(a):
+            for lane in range(LANES):
+                M[_row(a) + np.uint64(b), lane] = np.int32(places[b * LANES + lane])
+        last = _row(k) + np.uint64(a)
         for lane in range(LANES):
-            M[last + np.uint64(a), lane] = scale * correlations[sets[a, start + np.uint64(lane)]]
-    for a in range(k + 1):
+            M[last, lane] = scale * correlations[sets[a, first + np.uint64(lane)]]
+
+
+@kernel
+def _factorise(M: NDArray[np.float32], size: int, diagonal: float) -> None:
+    """Cholesky's method, leaving 1/√pivot on the diagonal. After a pivot ≤ 0, none is finite."""
+    for a in range(size):
         row = _row(a)
         pivot = row + np.uint64(a)
         for lane in range(LANES):
@@ -125,9 +154,7 @@ def screen(
             if b < a:
                 for lane in range(LANES):
                     M[entry, lane] *= M[other + np.uint64(b), lane]
-        # A pivot is kept as 1/√. If it was not positive, no later one is.
         for lane in range(LANES):
-            ruled_out[lane] = M[pivot, lane] > 0
             M[pivot, lane] = np.float32(1.0) / np.sqrt(M[pivot, lane])
 
 

@@ -70,9 +70,10 @@ def test_the_screen_never_rules_out_a_better_set(data):
 @pytest.mark.parametrize(
     "shortcut",
     [
-        (ga, "_PRODUCTS_PER_CHUNK"),
-        (ga_fitness, "_MOST_SCREENED_P"),
-        (problem, "_LARGEST_WIDE_GRAM"),
+        (ga, "_LARGEST_BROOD", 0),
+        (ga, "_PRODUCTS_PER_CHUNK", 20_000),
+        (ga_fitness, "_MOST_SCREENED_P", 0),
+        (problem, "_LARGEST_WIDE_GRAM", 0),
     ],
     ids=lambda shortcut: shortcut[1],
 )
@@ -83,7 +84,7 @@ def test_shortcuts_do_not_change_the_run(monkeypatch, shortcut):
 
     expected = outcomes()
     assert {stop_reason for *_, stop_reason in expected} == {"converged", "iteration_limit"}
-    monkeypatch.setattr(*shortcut, 0)
+    monkeypatch.setattr(*shortcut)
     assert outcomes() == expected
 
 
@@ -91,3 +92,25 @@ def test_the_seed_matters():
     X, y = correlated(30, 200)
     runs = [solve(X, y, 5, "ga", seed=seed, max_iterations=3) for seed in range(3)]
     assert len({run.rss for run in runs}) == 3
+
+
+def test_generations_are_those_of_the_plain_loop():
+    task, k, random = Problem(*correlated(30, 25)), 4, np.random.default_rng(5)
+    breeder = Breeder.of(int(random.integers(2**62)), 25, 0.8, kept_distribution(25, k, 0.2))
+    children = np.zeros((k, 20), dtype=np.uint32)
+
+    def fittest(sets):
+        return sorted(sets, key=lambda S: literal.q(task.X, task.y, sorted(S)))[:10]
+
+    parents, generation = fittest(random.choice(25, k, replace=False) for _ in range(10)), 0
+    while len(set(map(frozenset, parents))) > 1:
+        count = breed(breeder, np.array(parents, dtype=np.uint32), generation, children, 0)
+        parents, generation = fittest(parents + children.T[:count].tolist()), generation + 1
+    solution = solve(task.raw_X, task.raw_y, k, "ga", seed=5)
+    assert (solution.support.tolist(), solution.iterations) == (sorted(parents[0]), generation)
+
+
+def test_without_crossover_the_first_parents_stay():
+    X, y = correlated(30, 25)
+    first, last = (solve(X, y, 4, "ga", crossover=0, max_iterations=most) for most in (1, 50_000))
+    assert (last.rss, last.stop_reason, last.iterations) == (first.rss, "iteration_limit", 50_000)
