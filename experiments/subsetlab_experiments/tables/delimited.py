@@ -14,7 +14,7 @@ from subsetlab_experiments.tables import cells
 from subsetlab_experiments.tables.decoding import to_utf8
 from subsetlab_experiments.tables.frames import tidy
 from subsetlab_experiments.tables.grid import aside, gather, is_footer, name_columns
-from subsetlab_experiments.tables.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from subsetlab_experiments.tables.layout import SAMPLE_ROWS, Layout, find_layout
 from subsetlab_experiments.tables.names import clean_name, find_name, unique_names
 from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.records import (
@@ -24,6 +24,7 @@ from subsetlab_experiments.tables.records import (
     lines_of,
     records,
 )
+from subsetlab_experiments.tables.sample import Row
 from subsetlab_experiments.tables.table import Table
 
 # From this size Arrow's reader is tried first. It takes regular files only, many times faster.

@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from subsetlab_experiments.tables.cells import TEXT, is_number
-from subsetlab_experiments.tables.layout import Layout, Row
+from subsetlab_experiments.tables.layout import Layout
 from subsetlab_experiments.tables.names import listed
+from subsetlab_experiments.tables.sample import Row
 from subsetlab_solvers.errors import InputError
 
 _CELLS_PER_BATCH = 1 << 19

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from subsetlab_experiments.tables.cells import is_number
-from subsetlab_experiments.tables.layout import SAMPLE_ROWS, Row
+from subsetlab_experiments.tables.layout import SAMPLE_ROWS
+from subsetlab_experiments.tables.sample import Row
 from subsetlab_solvers.errors import InputError
 
 BLANKS = " "
@@ -16,6 +17,7 @@ BLANKS = " "
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "spaces"}
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
+_NUMBERS_APART = re.compile(r"[-+.\de]+( +[-+.\de]+)+")
 _ROWS_TO_JUDGE = 60
 
 
@@ -92,5 +94,10 @@ def _merit(content: bytes, delimiter: str) -> tuple[bool, ...]:
     even = widths[width] > 0.6 * len(rest) and (len(rest) > 1 or len(rows) <= 2)
     numeric = [any(map(is_number, cells[:50] + cells[-50:])) for cells in rest]
     numbers = 2 * sum(numeric) >= len(rest)
+    if delimiter == "\t" and widths[width] < len(
+        rest
+    ):  # Columns may be aligned by tabs and spaces together.
+        spaced = (cell for cells in rest for cell in cells if _NUMBERS_APART.fullmatch(cell))
+        numbers &= all(map(is_number, spaced))
     headed = not numeric[0] or (start > 0 and len(rows[start - 1]) == width - 1 > 1)
     return (even and numbers, even and headed, even or numbers, len(rest) > 1 and numbers)
