@@ -2,7 +2,7 @@
 
 import io
 from dataclasses import dataclass
-from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,8 +42,8 @@ def to_npz(arrays: Arrays) -> bytes:
     return buffer.getvalue()
 
 
-def from_npz(path: Path) -> Arrays:
-    with np.load(path, allow_pickle=False) as file:
+def from_npz(source: IO[bytes]) -> Arrays:
+    with np.load(source, allow_pickle=False) as file:
         return Arrays(
             file["X"], file["y"], bool(file["fit_intercept"]), file.get("beta"), file.get("columns")
         )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, StringConstraints
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 from pydantic_core import ErrorDetails
 
 from subsetlab_solvers.errors import InputError, suggestion
@@ -26,6 +26,7 @@ def _not_boolean(value: object) -> object:
 
 
 Text = Annotated[str, StringConstraints(min_length=1, max_length=200), AfterValidator(_printable)]
+Id = Annotated[int, Field(ge=0, lt=2**63)]
 NOT_BOOLEAN = BeforeValidator(_not_boolean)
 
 

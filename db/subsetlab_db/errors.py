@@ -1,0 +1,20 @@
+"""What can go wrong between a caller and the database."""
+
+from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
+
+from subsetlab_solvers.errors import InputError, SubsetlabError
+
+# The database is down, restarting or busy: the same call may succeed later.
+UNAVAILABLE = (OperationalError, InterfaceError, TimeoutError)
+
+
+class NotFoundError(SubsetlabError):
+    """Nothing is stored under that id or name."""
+
+
+class ConflictError(InputError):
+    """The request clashes with something already stored."""
+
+
+class SchemaError(SubsetlabError):
+    """The database's format is not the one that this code reads."""

@@ -1,0 +1,99 @@
+"""Stored experiments: looking at, cancelling, retrying and deleting them.
+
+Writers lock the experiment, then its jobs, then its runs. Workers lock a job, then its runs.
+"""
+
+from typing import Any
+
+from sqlalchemy import Connection, Row, delete, func, select, update
+
+from subsetlab_db import blobs, models
+from subsetlab_db.errors import NotFoundError
+from subsetlab_db.models import Job, Run
+from subsetlab_db.records import UNFINISHED, Counts, Experiment, Outcome, Page, Progress
+
+# Queueing and storing a run, which its own wall time leaves out.
+_OVERHEAD_SECONDS = 0.001
+
+
+def get(connection: Connection, experiment_id: int) -> Experiment:
+    return _record(connection, _row(connection, experiment_id))
+
+
+def spec_of(connection: Connection, experiment_id: int) -> dict[str, Any]:
+    return _row(connection, experiment_id).spec
+
+
+def page(connection: Connection, limit: int, cursor: int | None = None) -> Page[Experiment]:
+    """Newest first."""
+    query = select(models.Experiment).order_by(models.Experiment.id.desc()).limit(limit + 1)
+    if cursor is not None:
+        query = query.where(models.Experiment.id < cursor)
+    rows = connection.execute(query).all()
+    return Page[Experiment].of([_record(connection, row) for row in rows], limit)
+
+
+def cancel(connection: Connection, experiment_id: int) -> None:
+    """Withdrawing the tokens stops the workers at their next checkpoint."""
+    _row(connection, experiment_id, lock=True)
+    connection.execute(
+        update(Job)
+        .where(Job.experiment_id == experiment_id, Job.state != "closed")
+        .values(state="closed", token=None)
+    )
+    connection.execute(
+        update(Run)
+        .where(Run.experiment_id == experiment_id, Run.status.in_(UNFINISHED))
+        .values(status="cancelled")
+    )
+
+
+def retry(connection: Connection, experiment_id: int) -> None:
+    """Queue failed and cancelled runs again. A running job finds its own when it is released."""
+    _row(connection, experiment_id, lock=True)
+    again = (Run.experiment_id == experiment_id, Run.status.in_(("failed", "cancelled")))
+    their_jobs = Job.id.in_(select(Run.job_id).where(*again))
+    # Locking every open job keeps one from closing, or failing another run, in between.
+    open_jobs = (Job.experiment_id == experiment_id, Job.state != "closed")
+    connection.execute(select(Job.id).where(*open_jobs).with_for_update())
+    connection.execute(
+        update(Job).where(their_jobs, Job.state == "closed").values(state="waiting", losses=0)
+    )
+    cleared = dict.fromkeys([*Outcome.model_fields, "environment_id"])
+    connection.execute(update(Run).where(*again).values(status="queued", attempts=0, **cleared))
+
+
+def remove(connection: Connection, experiment_id: int) -> None:
+    cancel(connection, experiment_id)
+    for model in (Run, Job, models.Instance):
+        connection.execute(delete(model).filter_by(experiment_id=experiment_id))
+    connection.execute(delete(models.Experiment).filter_by(id=experiment_id))
+    blobs.delete_unused(connection)
+
+
+def _row(connection: Connection, experiment_id: int, *, lock: bool = False) -> Row[Any]:
+    query = select(models.Experiment).filter_by(id=experiment_id)
+    # FOR NO KEY UPDATE: a worker that splits a job must still be able to refer to the experiment.
+    row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
+    if row is None:
+        raise NotFoundError(f"there is no experiment {experiment_id}")
+    return row
+
+
+def _record(connection: Connection, row: Row[Any]) -> Experiment:
+    return Experiment(**row._mapping, **vars(_progress(connection, row.id)))
+
+
+def _progress(connection: Connection, experiment_id: int) -> Progress:
+    rows = connection.execute(
+        select(Run.status, func.count(), func.sum(Run.wall_seconds))
+        .filter_by(experiment_id=experiment_id)
+        .group_by(Run.status)
+    ).all()
+    by_status = {status: count for status, count, _ in rows}
+    counts = Counts(total=sum(by_status.values()), **by_status)
+    seconds_left = None if counts.unfinished else 0.0
+    if counts.unfinished and (ended := counts.done + counts.failed):
+        each = sum(seconds or 0.0 for *_, seconds in rows) / ended + _OVERHEAD_SECONDS
+        seconds_left = round(each * counts.unfinished / max(counts.running, 1), 1)
+    return Progress(status=counts.status, counts=counts, seconds_left=seconds_left)

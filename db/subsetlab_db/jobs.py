@@ -1,0 +1,150 @@
+"""A worker's side of a job: claim it, store results under its token, split it, release it.
+
+A run may execute twice, but only the current token stores it, and only once.
+"""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, bindparam, case, exists, insert, select, update
+
+from subsetlab_db import experiments, instances
+from subsetlab_db.database import now
+from subsetlab_db.models import Job, Run
+from subsetlab_db.records import UNFINISHED, Outcome
+from subsetlab_experiments.spec import SolverSpec, Spec
+from subsetlab_experiments.synthetic import Recipe
+
+
+@dataclass(frozen=True)
+class PendingRun:
+    id: int
+    k: int
+    solver: SolverSpec
+    seed: int
+
+
+@dataclass(frozen=True)
+class Claim:
+    job_id: int
+    token: str
+    experiment_id: int
+    instance_id: int
+    origin: Recipe | str
+    spec: Spec
+    runs: list[PendingRun]
+    interrupted: bool
+
+
+@dataclass(frozen=True)
+class Result:
+    run_id: int
+    outcome: Outcome
+    attempts: int
+    environment_id: str
+
+
+# These run for every job, so they are built once.
+_CLAIM = (
+    update(Job)
+    .where(Job.id == bindparam("job"), Job.state.in_(["waiting", "published"]))
+    .values(state="running", claimed_at=now(), lease_ends_at=now() + bindparam("lease"))
+    .returning(Job.experiment_id, Job.instance_id, Job.interrupted)
+)
+_PENDING = (
+    select(Run.id, Run.k, Run.solver, Run.seed)
+    .where(Run.job_id == bindparam("job"), Run.status.in_(UNFINISHED))
+    .order_by(Run.id)
+)
+_RENEW = (
+    update(Job)
+    .where(Job.id == bindparam("job"), Job.token == bindparam("held"))
+    .values(lease_ends_at=now() + bindparam("lease"))
+)
+_STORE = (
+    update(Run)
+    .where(Run.id == bindparam("run"), (Run.status == "queued") | (Run.status == "running"))
+    .values(attempts=Run.attempts + bindparam("tries"))
+)
+_START = (
+    update(Run).where(Run.id == bindparam("run"), Run.status == "queued").values(status="running")
+)
+_STOP = (
+    update(Run)
+    .where(Run.job_id == bindparam("job"), Run.status == "running")
+    .values(status="queued")
+)
+_HAS_WORK = exists().where(Run.job_id == Job.id, Run.status == "queued")
+_RELEASE = (
+    update(Job)
+    .where(Job.id == bindparam("job"))
+    .values(state=case((_HAS_WORK, "waiting"), else_="closed"), token=None)
+)
+
+
+def claim(connection: Connection, job_id: int, worker: str, lease_seconds: float) -> Claim | None:
+    """None if the job is gone, finished or someone else's: a repeated message does no harm."""
+    token = secrets.token_hex(16)
+    values = {"job": job_id, "lease": lease_seconds, "token": token, "worker": worker}
+    job = connection.execute(_CLAIM, values).first()
+    if job is None:
+        return None
+    spec = Spec.model_validate(experiments.spec_of(connection, job.experiment_id))
+    solvers = {solver.label: solver for solver in spec.solvers}
+    runs = [
+        PendingRun(run.id, run.k, solvers[run.solver], run.seed)
+        for run in connection.execute(_PENDING, {"job": job_id})
+    ]
+    if runs:
+        mark_running(connection, runs[0].id)
+    origin = instances.origin(connection, job.instance_id)
+    return Claim(
+        job_id, token, job.experiment_id, job.instance_id, origin, spec, runs, job.interrupted
+    )
+
+
+def checkpoint(
+    connection: Connection, held: Claim, results: Sequence[Result], lease_seconds: float
+) -> bool:
+    """Renew the lease and store results. False, with nothing stored, if the token is void."""
+    values = {"job": held.job_id, "held": held.token, "lease": lease_seconds}
+    if not connection.execute(_RENEW, values | ({"losses": 0} if results else {})).rowcount:
+        return False
+    if results:
+        connection.execute(_STORE, [_columns(result) for result in results])
+    return True
+
+
+def mark_running(connection: Connection, run_id: int) -> None:
+    connection.execute(_START, {"run": run_id})
+
+
+def split(connection: Connection, held: Claim, runs: Sequence[PendingRun]) -> None:
+    """Move runs that have not started to a new job, for a worker that has nothing to do."""
+    new_job = insert(Job).values(experiment_id=held.experiment_id, instance_id=held.instance_id)
+    job_id = connection.scalar(new_job.returning(Job.id))
+    connection.execute(update(Run).where(Run.id.in_(run.id for run in runs)).values(job_id=job_id))
+
+
+def release(connection: Connection, job_id: int) -> None:
+    """Close a job that the caller has locked or, if runs are left, hand it back."""
+    connection.execute(_STOP, {"job": job_id})
+    connection.execute(_RELEASE, {"job": job_id})
+
+
+def release_all(connection: Connection, worker: str) -> None:
+    """Hand back whatever a worker still holds as it leaves."""
+    held = select(Job.id).where(Job.state == "running", Job.worker == worker).with_for_update()
+    for job_id in connection.scalars(held).all():
+        release(connection, job_id)
+
+
+def _columns(result: Result) -> dict[str, object]:
+    return {
+        **vars(result.outcome),
+        "run": result.run_id,
+        "tries": result.attempts,
+        "status": "failed" if result.outcome.support is None else "done",
+        "environment_id": result.environment_id,
+    }

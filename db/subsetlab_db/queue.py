@@ -1,0 +1,124 @@
+"""The reconciler's side of jobs: which to publish, which the broker lost, whose lease ran out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, exists, func, select, update
+
+from subsetlab_db import jobs, workers
+from subsetlab_db.database import now
+from subsetlab_db.models import Experiment, Job, Run, Service
+
+UNCLAIMED_STATES = ("waiting", "published")
+OPEN_STATES = (*UNCLAIMED_STATES, "running")
+
+# A message may be this long on its way to the broker, or from the broker to its claim.
+_IN_TRANSIT_SECONDS = 2.0
+# Beyond one job per solver process, publish as many as were claimed in this long.
+_LOOKBACK_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Message:
+    """An urgent one overtakes the rest: its experiment has no job running or on its way."""
+
+    job_id: int
+    urgent: bool
+
+
+@dataclass(frozen=True)
+class Expiry:
+    experiment_id: int
+    job_id: int
+    worker: str
+    failed_runs: list[int]
+
+
+def has_jobs(connection: Connection, states: Sequence[str] = OPEN_STATES) -> bool:
+    return bool(connection.scalar(select(exists().where(Job.state.in_(states)))))
+
+
+def take_turn(connection: Connection, interval: float) -> bool:
+    """False if another process is reconciling, or did within `interval` seconds."""
+    since = connection.scalar(
+        select(now() - Service.reconciled_at).with_for_update(skip_locked=True)
+    )
+    # A negative age means that the clock was set back.
+    if since is None or 0 <= since < interval:
+        return False
+    connection.execute(update(Service).values(reconciled_at=now()))
+    return True
+
+
+def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
+    """Take jobs back from silent workers. The run that keeps killing its worker fails alone."""
+    overdue = (
+        select(Job.id, Job.experiment_id, Job.worker, Job.losses)
+        .where(Job.state == "running", Job.lease_ends_at < now())
+        .with_for_update(skip_locked=True)
+    )
+    expiries = []
+    for job in connection.execute(overdue).all():
+        losses = job.losses + 1
+        connection.execute(update(Job).filter_by(id=job.id).values(losses=losses, interrupted=True))
+        culprit = update(Run).filter_by(job_id=job.id, status="running")
+        charged = culprit.values(attempts=Run.attempts + 1)
+        if losses >= max_attempts:
+            error = f"its worker died or fell silent {losses} times in a row, last {job.worker}"
+            charged = charged.values(status="failed", stop_reason="error", error=error)
+        runs = list(connection.scalars(charged.returning(Run.id)))
+        jobs.release(connection, job.id)
+        failed = runs if losses >= max_attempts else []
+        expiries.append(Expiry(job.experiment_id, job.id, job.worker, failed))
+    return expiries
+
+
+def requeue_lost(connection: Connection, broker_length: int) -> int:
+    """If the broker holds fewer messages than it should, those jobs are published again."""
+    settled = (Job.state == "published", Job.published_at < now() - _IN_TRANSIT_SECONDS)
+    if (connection.scalar(select(func.count()).where(*settled)) or 0) <= broker_length:
+        return 0
+    unlocked = select(Job.id).where(*settled).with_for_update(skip_locked=True)
+    lost = update(Job).where(Job.id.in_(unlocked)).values(state="waiting")
+    return connection.execute(lost).rowcount
+
+
+def fill_windows(connection: Connection) -> list[Message]:
+    """Mark each experiment's next jobs as published, and return the messages to send.
+
+    A window is as wide as the workers, plus what they took lately. So slow jobs never queue up
+    in the broker ahead of a newcomer, and quick ones do not run dry between two turns.
+    """
+    has_waiting = exists().where(Job.state == "waiting", Job.experiment_id == Experiment.id)
+    slots = max(workers.live_slots(connection), 1)
+    messages = []
+    for experiment_id in connection.scalars(select(Experiment.id).where(has_waiting)).all():
+        count = select(func.count()).where(Job.experiment_id == experiment_id)
+        published, running, recent = (
+            connection.scalar(count.where(condition)) or 0
+            for condition in (
+                Job.state == "published",
+                Job.state == "running",
+                Job.claimed_at > now() - _LOOKBACK_SECONDS,
+            )
+        )
+        next_up = (
+            select(Job.id)
+            .filter_by(state="waiting", experiment_id=experiment_id)
+            .order_by(Job.id)
+            .limit(max(slots + recent - published, 0))
+            .with_for_update(skip_locked=True)
+        )
+        job_ids = connection.scalars(next_up).all()
+        connection.execute(
+            update(Job).where(Job.id.in_(job_ids)).values(state="published", published_at=now())
+        )
+        messages += [Message(job_id, urgent=published + running == 0) for job_id in job_ids]
+    return messages
+
+
+def has_idle_slot(connection: Connection) -> bool:
+    """Whether some solver process has no job, and none is coming for it."""
+    slots = workers.live_slots(connection)
+    some = select(Job.id).where(Job.state.in_(OPEN_STATES)).limit(slots)
+    return len(connection.execute(some).all()) < slots

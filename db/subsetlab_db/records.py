@@ -1,0 +1,162 @@
+"""What queries return. The API sends these as they are, so their fields are public."""
+
+from datetime import datetime
+from typing import Any, Generic, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
+
+RunStatus = Literal["queued", "running", "done", "failed", "cancelled"]
+ExperimentStatus = Literal["queued", "running", "done", "cancelled"]
+StopReason = Literal[
+    "converged", "optimal", "iteration_limit", "cpu_limit", "wall_limit", "memory_limit", "error"
+]
+UNFINISHED = ("queued", "running")
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+
+
+class Counts(Record):
+    """Runs by status."""
+
+    total: int
+    queued: int = 0
+    running: int = 0
+    done: int = 0
+    failed: int = 0
+    cancelled: int = 0
+
+    @property
+    def unfinished(self) -> int:
+        return self.queued + self.running
+
+    @property
+    def status(self) -> ExperimentStatus:
+        if self.unfinished:
+            return "queued" if self.queued == self.total else "running"
+        return "cancelled" if self.cancelled else "done"
+
+
+class Progress(Record):
+    status: ExperimentStatus
+    counts: Counts
+    seconds_left: float | None = Field(description="From the runs so far; null before the first.")
+
+
+class Experiment(Progress):
+    id: int
+    name: str
+    spec: dict[str, Any]
+    notes: list[str] = Field(description="How its data sets were prepared.")
+    created_at: datetime
+
+    @property
+    def solvers(self) -> list[str]:
+        return [solver["label"] for solver in self.spec["solvers"]]
+
+
+class Outcome(Record):
+    """How a run ended. All of it is null until then."""
+
+    stop_reason: StopReason | None = None
+    error: str | None = None
+    support: list[int] | None = Field(None, description="Column indices from 0, ascending.")
+    columns: list[str] | None = None
+    coef: list[float] | None = None
+    intercept: float | None = None
+    rss: float | None = None
+    tss: float | None = Field(None, description="The RSS with no columns.")
+    r2: float | None = None
+    recovery: float | None = Field(None, description="The share of the true support found.")
+    lower_bound: float | None = None
+    iterations: int | None = None
+    cpu_seconds: float | None = Field(None, description="The search alone.")
+    setup_seconds: float | None = Field(None, description="The shared preparation that it used.")
+    wall_seconds: float | None = None
+    peak_memory_mb: float | None = None
+    worker: str | None = None
+    core: int | None = None
+
+
+class _Plan(Record):
+    id: int
+    instance_id: int
+    dataset: str | None
+    size: str | None
+    size_class: str | None
+    regime: str | None
+    n: int
+    p: int
+    correlation: str | None
+    rho: float | None
+    example: int | None
+    snr: float | None
+    snr_definition: str | None
+    k0: int | None
+    replicate: int | None
+    k: int
+    solver: str = Field(description="Its label in the spec.")
+    params: dict[str, JsonValue]
+    seed: int
+    status: RunStatus
+    attempts: int
+    gap_percent: float | None = Field(description="Above the experiment's best on this problem.")
+
+
+class Run(Outcome, _Plan):
+    """One solver on one instance and k."""
+
+
+class Column(Record):
+    name: str
+    kind: str
+    missing: int
+    remark: str
+
+
+class Dataset(Record):
+    id: int
+    name: str
+    filename: str
+    sha256: str = Field(description="Of the file as it was sent.")
+    digest: str = Field(description="Of the table as it was read.")
+    rows: int
+    columns: list[Column]
+    notes: list[str] = Field(description="How the file was read.")
+    created_at: datetime
+
+
+class CurrentJob(Record):
+    id: int
+    experiment_id: int
+    instance_id: int
+
+
+class Worker(Record):
+    name: str
+    host: str
+    pid: int
+    version: str
+    slots: int = Field(description="Solver processes.")
+    cores: list[int] = Field(description="Empty where processes cannot be pinned.")
+    cpu_model: str
+    solvers: list[str]
+    jobs: list[CurrentJob]
+    started_at: datetime
+    seen_at: datetime
+
+
+Item = TypeVar("Item", bound=BaseModel)
+
+
+class Page(Record, Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None = Field(description="Pass it as `cursor` for more; null at the end.")
+
+    @classmethod
+    def of(cls, items: list[Item], limit: int, key: str = "id") -> Self:
+        """`items` holds one more than `limit` if there is a further page."""
+        more = len(items) > limit
+        cursor = str(getattr(items[limit - 1], key)) if more else None
+        return cls(items=items[:limit], next_cursor=cursor)
