@@ -1,128 +1,178 @@
-"""The columns that a search may use: all of them, or the promising ones where G costs too much."""
+"""The columns that walks may use: all of them, or the promising ones where G costs too much.
+
+A column is promising if it gains much alone or beside a partner. Where z_j² is the gain of j alone
+and ρ_ij a partial correlation, j gains (z_j − ρ_ij z_i)² / (1 − ρ_ij²) beside i. Two close columns
+can thus be useless apart and good together, and no single swap would find them.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from subsetlab_solvers.columns import read_only
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.kernel import kernel
 from subsetlab_solvers.problem import Problem
-from subsetlab_solvers.tolerances import DEPENDENT
+from subsetlab_solvers.tolerances import DEPENDENT, REDUNDANT
 
-# n·m², the products in the Gram matrix of m columns, at an effort of 1.
-_GRAM_WORK = 1.25e9
+# The products that a pool's Gram matrix may take at an effort of 1, and likewise the sketch's.
+_PRODUCTS = 1.3e9
 _FEWEST_COLUMNS = 128
 _MOST_COLUMNS = 4096  # 128 MB
 
-# Rows from which the correlations between columns are estimated.
+# Only large correlations matter for partners, and this many rows tell those from noise.
 _SKETCH_ROWS = 128
+_LARGE_CORRELATION = 0.35
+
 _PRODUCTS_BETWEEN_CHECKS = 2**26
+_TILE = 512
 
 
 @dataclass(frozen=True)
 class Pool:
-    """Some of the problem's columns in ascending order, with their G and c."""
+    """m of the problem's columns, ascending, with their G and c.
+
+    `order` holds positions, the most promising first. It leaves out the columns that are constant
+    or repeat an earlier one, and `barrier` is infinite for those and 0 for the rest.
+    """
 
     columns: Indices
     G: Floats
     c: Floats
+    order: Indices
+    barrier: Floats
 
 
-def pool_size(problem: Problem, k: int, effort: float) -> int:
-    """How many columns a pool can afford."""
-    affordable = min(math.sqrt(_GRAM_WORK * effort / problem.n), _MOST_COLUMNS)
-    return min(problem.p, max(int(affordable), _FEWEST_COLUMNS, 2 * k))
+def pools(
+    problem: Problem, best: Callable[[], list[int]], effort: float, expired: Callable[[], bool]
+) -> Iterator[Pool]:
+    """The pool of all columns, or else pools around the `best()` set for as long as it moves."""
+    k = len(best())
+    affordable = min(math.sqrt(_PRODUCTS * effort / problem.n), _MOST_COLUMNS)
+    size = max(int(affordable), _FEWEST_COLUMNS, 2 * k)
+    if size >= problem.p:
+        yield problem.ledger.shared("tabu pool", lambda: _whole_pool(problem))
+        return
+    columns = np.empty(0, np.int64)
+    while not expired():
+        support = best()
+        ranking = _descending(_gains_near(problem, support, effort, expired))
+        if np.isin(ranking[: 2 * k], columns).all():
+            return
+        columns = np.sort(ranking[:size])
+        if pool := _partial_pool(problem, columns, expired):
+            yield pool
+        if best() == support:
+            return
 
 
-def whole_pool(problem: Problem) -> Pool:
-    return Pool(np.arange(problem.p), problem.gram, problem.correlations)
+def _whole_pool(problem: Problem) -> Pool:
+    return _ordered(np.arange(problem.p), problem.gram, problem.correlations, lambda: False)
 
 
-def partial_pool(problem: Problem, columns: Indices, expired: Callable[[], bool]) -> Pool | None:
-    """The pool of these columns, or None if time ran out."""
-    columns, m = np.sort(columns), len(columns)
+def _partial_pool(problem: Problem, columns: Indices, expired: Callable[[], bool]) -> Pool | None:
+    """The pool of these columns, or None if time runs out."""
+    m = len(columns)
     G = np.zeros((m, m))
-    side = min(m, 512)
-    height = _PRODUCTS_BETWEEN_CHECKS // (side * side)
-    for top in range(0, problem.n, height):
-        block = _standardised(problem, slice(top, top + height), columns)
-        for a in range(0, m, side):
-            for b in range(0, m, side):
-                G[a : a + side, b : b + side] += block[:, a : a + side].T @ block[:, b : b + side]
+    tiles = _slices(m, _TILE)
+    for rows in _slices(problem.n, min(_PRODUCTS_BETWEEN_CHECKS // min(m, _TILE) ** 2, 2**19 // m)):
+        block = _standardised(problem, rows, columns)
+        for count, a in enumerate(tiles, start=1):
+            for b in tiles[:count]:
+                G[a, b] += block[:, a].T @ block[:, b]
+                G[b, a] = G[a, b].T
                 if expired():
                     return None
-    return Pool(columns, read_only(G), read_only(problem.correlations[columns]))
+    return _ordered(columns, read_only(G), read_only(problem.correlations[columns]), expired)
 
 
-def ranked_columns(
-    problem: Problem, support: Sequence[int], effort: float, expired: Callable[[], bool]
-) -> Indices:
-    """All columns: the support, then the rest by the most that they gain in a set close to it.
+def _ordered(columns: Indices, G: Floats, c: Floats, expired: Callable[[], bool]) -> Pool:
+    gains, barrier = c * c, np.where(G.diagonal() > 0, 0.0, math.inf)
+    for rows in _slices(len(c), _TILE // 4):
+        _raise_gains(G[rows], c[rows], c, gains)
+        _bar_repeats(G[rows], rows.start, barrier)
+        if expired():
+            break
+    order = _descending(gains)
+    return Pool(columns, G, c, order[barrier[order] == 0], read_only(barrier))
 
-    Those sets are the support itself, the support less one column, and the support plus one.
+
+def _gains_near(
+    problem: Problem, support: list[int], effort: float, expired: Callable[[], bool]
+) -> Floats:
+    """The most that each column gains on joining the support, or it with one column more or less.
+
+    The notation is that of tabu_tableau.py. The support's own columns come out as infinite.
     """
     rows = np.array([problem.gram_row(j) for j in support])
     A = np.linalg.inv(rows[:, support])
     W, beta = A @ rows, A @ problem.correlations[support]
     r = problem.correlations - beta @ rows
-    d = problem.diagonal - np.einsum("ij,ij->j", W, rows)
-    z = r / np.sqrt(np.maximum(d, DEPENDENT))
-    gains = _gains_beside_a_partner(problem, support, W, z, effort, expired)
-    for w, beta_i, A_ii in zip(W, beta, A.diagonal(), strict=True):
-        distances = np.maximum(d + w * w / A_ii, DEPENDENT)
-        np.maximum(gains, (r + w * beta_i / A_ii) ** 2 / distances, out=gains)
+    d = np.maximum(problem.diagonal - np.einsum("ij,ij->j", W, rows), DEPENDENT)
+    z = read_only(r / np.sqrt(d))
+    gains = z * z
+
+    sketch = _residual_sketch(problem, support, W)
+    partners = _descending(gains)[: int(_PRODUCTS * effort / sketch.size)]
+    for some in _slices(len(partners), _PRODUCTS_BETWEEN_CHECKS // sketch.size):
+        rho = (sketch[:, partners[some]].T @ sketch).astype(np.float64)
+        _raise_gains(read_only(rho.clip(-0.999, 0.999)), read_only(z[partners[some]]), z, gains)
+        if expired():
+            break
+
+    for w, beta_i, A_ii in zip(W, beta, np.abs(A.diagonal()), strict=True):
+        np.maximum(gains, (r + w * (beta_i / A_ii)) ** 2 / (d + w * w / A_ii), out=gains)
     gains[support] = math.inf
-    return descending(gains)
+    return gains
 
 
-def descending(values: Floats) -> Indices:
-    """The order of falling values, in which those that differ by rounding alone keep theirs."""
-    return np.argsort(-values.round(12), kind="stable")
-
-
-def _gains_beside_a_partner(
-    problem: Problem,
-    support: Sequence[int],
-    W: Floats,
-    z: Floats,
-    effort: float,
-    expired: Callable[[], bool],
-) -> Floats:
-    """max over i of (z_j − ρ_ij z_i)² / (1 − ρ_ij²), where z_j² is the gain of j alone.
-
-    Two columns can be useless apart and good together, but only if their partial correlation ρ is
-    large, and a few rows are enough to see that.
-    """
+def _residual_sketch(problem: Problem, support: list[int], W: Floats) -> Floats:
+    """Evenly spaced rows of X − X_S W, scaled so that products estimate partial correlations."""
     stride = max(1, problem.n // _SKETCH_ROWS)
     sketch = _standardised(problem, slice(0, stride * _SKETCH_ROWS, stride), slice(None))
     sketch -= sketch[:, support] @ W
     sketch /= np.sqrt(np.maximum(np.einsum("ij,ij->j", sketch, sketch), DEPENDENT))
-    sketch = sketch.astype(np.float32)
-    gains = z * z
-    partners = descending(gains)[: int(min(_GRAM_WORK * effort / sketch.size, problem.p))]
-    height = 1 + _PRODUCTS_BETWEEN_CHECKS // sketch.size
-    for top in range(0, len(partners), height):
-        some = partners[top : top + height]
-        _raise_gains(sketch[:, some].T @ sketch, z[some], z, gains)
-        if expired():
-            break
-    return gains
+    return sketch.astype(np.float32)
 
 
 @kernel
-def _raise_gains(rho: NDArray[np.float32], z_partners: Floats, z: Floats, gains: Floats) -> None:
+def _raise_gains(rho: Floats, z_partners: Floats, z: Floats, gains: Floats) -> None:
+    """Raise each column's gain to what it is beside any of the partners, one to a row of ρ."""
     for i in range(len(z_partners)):
         for j in range(len(z)):
-            if 0.4 < abs(rho[i, j]) < 0.9999:
-                gain = (z[j] - rho[i, j] * z_partners[i]) ** 2 / (1.0 - rho[i, j] ** 2)
-                gains[j] = max(gains[j], gain)
+            distance = 1.0 - rho[i, j] * rho[i, j]
+            counts = (abs(rho[i, j]) > _LARGE_CORRELATION) & (distance > DEPENDENT)
+            gain = (z[j] - rho[i, j] * z_partners[i]) ** 2 / distance
+            gains[j] = gain if counts & (gain > gains[j]) else gains[j]
+
+
+@kernel
+def _bar_repeats(rows: Floats, top: int, barrier: Floats) -> None:
+    """Bar the columns that repeat an earlier one, given rows of G from row `top` on.
+
+    Otherwise a walk could get round every ban by swapping a column for its twin.
+    """
+    for i in range(len(rows)):
+        repeats = False
+        for j in range(top + i):
+            repeats |= 1.0 - rows[i, j] * rows[i, j] <= REDUNDANT
+        if repeats:
+            barrier[top + i] = math.inf
+
+
+def _descending(values: Floats) -> Indices:
+    """The order of falling values, in which those that differ by rounding alone keep theirs."""
+    return np.argsort(-values.round(12), kind="stable")
 
 
 def _standardised(problem: Problem, rows: slice, columns: Indices | slice) -> Floats:
     block = problem.raw_X[rows, columns] - problem.means[columns]
     block *= problem.scales[columns]
     return block
+
+
+def _slices(length: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, length, size)]
