@@ -39,7 +39,7 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         The most columns to use. With "auto", "1..10" or a list, `criterion` chooses the size.
     solver : str, default="auto"
     criterion : {"bic", "ebic", "aic", "cp", "adjr2", "cv"}, optional
-        By default "bic", or "ebic" with more than one column for every five rows.
+        By default "bic", or "ebic" with more than one column for every four rows.
     include, exclude : names or positions of columns, optional
         Columns that are always in, and count in k; columns that never are.
     time_limit : float, optional

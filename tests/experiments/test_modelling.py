@@ -47,6 +47,12 @@ def test_every_size_equals_brute_force(n, p, forced, weighted):
         assert [model.intercept, *model.coef] == pytest.approx(beta, rel=1e-8)
 
 
+def test_a_tall_and_nearly_perfect_fit_keeps_its_digits():
+    frame = planted(9000, noise=2e-5)
+    chosen = select(sample_of(frame), Request([3])).chosen
+    assert chosen.rss == pytest.approx(brute_force(frame, 3)[1], rel=1e-9, abs=0)
+
+
 def test_criteria_follow_their_formulas():
     frame, n, d = planted(), 80, 3
     _, rss = brute_force(frame, d)
@@ -54,7 +60,7 @@ def test_criteria_follow_their_formulas():
     bic = n * np.log(rss / n) + (d + 1) * np.log(n)
     expected = {
         "bic": bic,
-        "ebic": bic + 2 * np.log(56),
+        "ebic": bic + 2 * d * np.log(8),
         "aic": n * np.log(rss / n) + 2 * (d + 1),
         "cp": rss / variance - n + 2 * (d + 1),
         "adjr2": 1 - rss / (n - d - 1) / frame["y"].var(),

@@ -20,7 +20,7 @@ LABELS = {
 def criterion_name(asked: str | None, n: int, p: int) -> str:
     """Plain BIC lets noise in once there are many columns for it to choose from."""
     if asked is None:
-        return "ebic" if 5 * p > n else "bic"
+        return "ebic" if 4 * p > n else "bic"
     name = str(asked).lower()
     if name not in LABELS:
         raise InputError(f"{asked!r} is unknown; {suggestion(name, LABELS)}", "criterion")
@@ -60,26 +60,25 @@ class Formula:
         misfit = n * (math.log(unexplained / n) + math.log(max(self.tss, sys.float_info.min)))
         if self.name == "aic":
             return misfit + 2 * terms
-        # The count of choices falls again past half the columns, which must not be a reward.
-        breadth = self._log_choices(min(size - self.forced, self.free // 2))
-        return misfit + terms * math.log(n) + (2 * breadth if self.name == "ebic" else 0)
+        bic = misfit + terms * math.log(n)
+        if self.name == "bic":
+            return bic
+        # ln C(p, d) in place of d ln p is too weak against a search that finds the true minimum.
+        return bic + 2 * (size - self.forced) * math.log(max(self.free, 1))
 
     def largest_judged(self) -> int:
         """The size beyond which some subset would fit pure noise well enough to win.
 
         The best of C subsets of size d leaves about C^(−2 / (n − d − 1)) of noise unexplained.
-        Once that is below 1 / n, it outweighs even the extended BIC's penalty.
+        Once that is below 1 / n, it outgrows the criteria's penalties.
         """
-        for extra in range(self.free + 1):
+        log_choices = 0.0
+        for extra in range(1, self.free + 1):
+            log_choices += math.log((self.free - extra + 1) / extra)
             spare_rows = self.n - self.forced - extra - 1
-            if spare_rows < 1 or 2 * self._log_choices(extra) > spare_rows * math.log(self.n):
-                return self.forced + extra - 1
-        return self.forced + self.free
-
-    def _log_choices(self, extra: int) -> float:
-        return (
-            math.lgamma(self.free + 1) - math.lgamma(extra + 1) - math.lgamma(self.free - extra + 1)
-        )
+            if spare_rows < 1 or 2 * log_choices > spare_rows * math.log(self.n):
+                return min(self.forced + extra - 1, self.n - 2)
+        return min(self.forced + self.free, self.n - 2)
 
 
 def formula(name: str, search: Search) -> Formula:

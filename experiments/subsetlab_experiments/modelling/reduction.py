@@ -1,6 +1,7 @@
-"""One QR pass over the rows, after which no fit needs them again."""
+"""One factorisation of the rows, after which no fit needs them again."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,10 @@ from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.errors import InputError
 
 _BLOCK_ROWS = 4096
+
+# Cholesky gives the same R as Householder for a quarter of the work, with an error of the Gram
+# matrix's condition number times the rounding unit. Up to this, eleven digits agree.
+_CHOLESKY_CONDITION = 1e5
 
 
 @dataclass(frozen=True)
@@ -77,15 +82,7 @@ def reduce_rows(sample: Sample) -> Reduction:
             values *= np.sqrt(weights[rows])[:, None]
         return values
 
-    if n <= p + 1:
-        factor = block(slice(None))
-    else:
-        step = max(_BLOCK_ROWS, 4 * p)
-        factor = np.empty((0, p + 2))
-        for start in range(0, n, step):
-            stacked = np.vstack([factor, block(slice(start, start + step))])
-            factor = triangle(stacked)
-
+    factor = block(slice(None)) if n <= p + 1 else _factor(block, n, p + 2)
     ones, centred = factor[:, 0], factor[:, 1:]
     leftover_mean = ones @ centred / (ones @ ones)
     centred = centred - np.outer(ones, leftover_mean)
@@ -95,3 +92,20 @@ def reduce_rows(sample: Sample) -> Reduction:
         raise InputError("the target's sum of squares is beyond floating point; change its units")
     means = shift + leftover_mean * spread
     return Reduction(centred[:, :-1], centred[:, -1], n, means, lengths * spread)
+
+
+def _factor(block: Callable[[slice], Floats], n: int, width: int) -> Floats:
+    """The R of a tall matrix that is given in blocks of rows."""
+    step = max(_BLOCK_ROWS, 4 * width)
+    slices = [slice(start, start + step) for start in range(0, n, step)]
+    if len(slices) > 1:
+        gram = sum((values.T @ values for values in map(block, slices)), np.zeros((width, width)))
+        lengths = np.sqrt(gram.diagonal())
+        if lengths.all():
+            eigenvalues = np.linalg.eigvalsh(gram / np.outer(lengths, lengths))
+            if eigenvalues[-1] < _CHOLESKY_CONDITION * eigenvalues[0]:
+                return np.linalg.cholesky(gram, upper=True)
+    factor = np.empty((0, width))
+    for rows in slices:
+        factor = triangle(np.vstack([factor, block(rows)]))
+    return factor
