@@ -2,18 +2,24 @@
 
 import math
 
+import numpy as np
 from pydantic import Field
 
 from subsetlab_solvers.contract import Answer, Control, Params
 from subsetlab_solvers.exact import prove
 from subsetlab_solvers.problem import Problem
+from subsetlab_solvers.scoring import score
 from subsetlab_solvers.tabu import TabuParams, tabu
+from subsetlab_solvers.tolerances import PERFECT
 
 # Work, as the referee counts it. Up to _ORDINARY columns the search usually ends well within the
 # full amount. Beyond, it succeeds quickly or not at all, so the allowance falls to the token one.
-_FULL_WORK = 2e9
-_TOKEN_WORK = 1e7
+_FULL_WORK = 1e9
+_TOKEN_WORK = 4e6
 _ORDINARY = 48
+
+# With this many more columns than rows, bounds prune next to nothing.
+_EXCESS_COLUMNS = 8
 
 
 class AutoParams(Params):
@@ -29,9 +35,11 @@ def auto(problem: Problem, k: int, params: AutoParams, control: Control) -> Answ
         return found
     allowance = _FULL_WORK * min(1.0, _ORDINARY / problem.p) ** 8
     work = params.effort * max(allowance, _TOKEN_WORK)
-    if not _worth_trying(problem, k, work):
+    if _worth_trying(problem, k, work):
+        return prove(problem, k, found.support, control, work)
+    if problem.is_tall or score(problem, np.sort(found.support).astype(np.int64)).r2 < 1 - PERFECT:
         return Answer(found.support, "converged", found.iterations)
-    return prove(problem, k, found.support, control, work)
+    return Answer(found.support, "optimal", found.iterations, PERFECT)
 
 
 def _worth_trying(problem: Problem, k: int, work: float) -> bool:
@@ -39,7 +47,7 @@ def _worth_trying(problem: Problem, k: int, work: float) -> bool:
     n, p = problem.n, problem.p
     if k == 1:
         return True
-    if p < n:  # Strong columns can be proven best from the removal costs at the root.
+    if p < n + _EXCESS_COLUMNS:  # The root's removal costs alone can prove strong columns best.
         return p**3 / 16 <= work
-    # With more columns than rows, there is little to prune. Only a perfect fit ends the search.
-    return n * n * p <= work and (k >= n - 1 or p <= _ORDINARY or math.comb(p, k) // 4 <= work)
+    work_per_set = 0.15 + 100 / p
+    return n * n * p / 2 <= work and math.comb(p, k) <= work / work_per_set

@@ -162,15 +162,22 @@ def _scan_triples(
     for a in range(pivot, first + len(ai)):
         if tally.work > limit:
             return a
-        # Where M_aa itself is not positive, NaN makes every test fail.
-        scale = 1.0 / math.sqrt(diagonal[a]) if diagonal[a] > 0.0 else math.nan
-        for tile, start in (ai, top), (aj, left):
-            for j in range(np.uint64(tile.shape[1])):
-                at = np.uint64(start) + j
-                g[at] = tile[a - first, j] * scale
-                d[at] = diagonal[at] - g[at] * g[at]
+        scale = 1.0 / math.sqrt(_positive(diagonal[a]))
+        _eliminate(ai[a - first], scale, diagonal, top, g, d)
+        if left != top:
+            _eliminate(aj[a - first], scale, diagonal, left, g, d)
         _scan_pairs(referee, rest, ij, top, left, a, g, d)
     return first + len(ai)
+
+
+@kernel
+def _eliminate(
+    row: Floats, scale: float, diagonal: Floats, start: int, g: Floats, d: Floats
+) -> None:
+    for j in range(np.uint64(len(row))):
+        at = np.uint64(start) + j
+        g[at] = row[j] * scale
+        d[at] = diagonal[at] - g[at] * g[at]
 
 
 @kernel
@@ -179,21 +186,41 @@ def _scan_pairs(
 ) -> None:
     """Test a < i < j in one tile: with column a's Cholesky row g, (M_ij − g_i g_j)² < d_i d_j."""
     width, work = ij.shape[1], 40
+    end = min(top + len(ij), left + width - 1)
     g_right, d_right = g[left : left + width], d[left : left + width]
-    for i in range(max(top, a + 1), top + len(ij)):
-        start = max(i + 1 - left, 0)
-        g_i, d_i = g[i], d[i] if d[i] > 0.0 else math.nan
-        cleared = 0
+    # Four rows at a time, over a multiple of four columns, keep even short rows in SIMD.
+    for i0 in range(max(top, a + 1), end, 4):
+        i1, i2, i3 = min(i0 + 1, end - 1), min(i0 + 2, end - 1), min(i0 + 3, end - 1)
+        g0, g1, g2, g3 = g[i0], g[i1], g[i2], g[i3]
+        d0, d1, d2, d3 = _positive(d[i0]), _positive(d[i1]), _positive(d[i2]), _positive(d[i3])
+        start = max(width - (left + width - i0 + 2) // 4 * 4, 0)
+        suspect = False
         for j in range(np.uint64(start), np.uint64(width)):
-            h = ij[i - top, j] - g_i * g_right[j]
-            cleared += h * h < d_i * d_right[j]
-        work += 8 + (width - start) // 8
-        if cleared < width - start:
-            for place in range(start, width):
-                h = ij[i - top, place] - g_i * g_right[place]
-                if not h * h < d_i * d_right[place]:
-                    _refit(referee, rest, a, i, left + place)
+            at, g_j, d_j = left + np.int64(j), g_right[j], d_right[j]
+            suspect |= (
+                (_fails(ij[i0 - top, j] - g0 * g_j, d0, d_j) & (at > i0))
+                | (_fails(ij[i1 - top, j] - g1 * g_j, d1, d_j) & (at > i1))
+                | (_fails(ij[i2 - top, j] - g2 * g_j, d2, d_j) & (at > i2))
+                | (_fails(ij[i3 - top, j] - g3 * g_j, d3, d_j) & (at > i3))
+            )
+        work += 12 + (width - start) // 2
+        if suspect:
+            for i in range(i0, i3 + 1):
+                for at in range(max(i + 1, left), left + width):
+                    if _fails(ij[i - top, at - left] - g[i] * g[at], _positive(d[i]), d[at]):
+                        _refit(referee, rest, a, i, at)
     referee.tally[0].work += work
+
+
+@kernel
+def _positive(pivot: float) -> float:
+    """NaN in place of a pivot that is not positive, which fails every test that it enters."""
+    return pivot if pivot > 0.0 else math.nan
+
+
+@kernel
+def _fails(h: float, d_i: float, d_j: float) -> bool:
+    return not h * h < d_i * d_j
 
 
 @kernel

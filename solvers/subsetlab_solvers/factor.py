@@ -20,8 +20,10 @@ EPSILON = float(np.finfo(np.float64).eps)
 NEGLIGIBLE = 1e-13
 
 # Above this n·p², a tall factor comes from G, as far as Cholesky's pivots stay above _SAFE_PIVOT.
-_LARGEST_PLAIN_QR = 5e7
+_LARGEST_PLAIN_QR = 1e7
 _SAFE_PIVOT = 1e-3
+
+_MOST_WEIGHTS = 512
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Factor:
     The first `rank` vectors form a triangle and the others lie in their span. Constant columns and
     later copies are left out; `places[j]` is the row that stands for column j, or −1 for none.
     `rss` is that of all columns, and `error` is how far rounding may move the root of an RSS.
+    Dropping any columns J from any fit raises its RSS by at least Σ_J weights[j]·β_j².
     """
 
     vectors: Floats
@@ -38,6 +41,7 @@ class Factor:
     places: Indices
     rss: float
     error: float
+    weights: Floats
 
     @property
     def rank(self) -> int:
@@ -72,7 +76,22 @@ def _factorise(problem: Problem) -> Factor:
     places[order] = places[first]
     vectors = np.ascontiguousarray(np.vstack([R.T[rows], z]))
     error = 16 * EPSILON / np.abs(R.diagonal()).min(initial=1.0)
-    return Factor(vectors, first[rows], places, rss, error)
+    return Factor(vectors, first[rows], places, rss, error, _weights(vectors[:-1], places))
+
+
+def _weights(vectors: Floats, places: Indices) -> Floats:
+    """1 / (μ A_jj), where A = G⁻¹ ⪯ μ diag(A). None at all if they would be unsafe or dear.
+
+    Dropping J costs β_Jᵀ (A_JJ)⁻¹ β_J, and A only shrinks as columns leave a fit.
+    """
+    p, rank = vectors.shape
+    if not 0 < p == rank <= _MOST_WEIGHTS or np.abs(vectors.diagonal()).min() < _SAFE_PIVOT:
+        return np.empty(0)
+    inverse = solve_triangular(vectors, np.eye(p), lower=True)
+    squares = np.einsum("ij,ij->j", inverse, inverse)
+    inverse /= np.sqrt(squares)
+    mu = np.linalg.eigvalsh(inverse.T @ inverse)[-1]
+    return (1 - 1e-6) / (mu * squares[places])
 
 
 def _pivoted_qr(X: Floats, y: Floats) -> tuple[Floats, Floats, Indices, float]:

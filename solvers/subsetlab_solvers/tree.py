@@ -17,11 +17,10 @@ from subsetlab_solvers.factor import Factor
 from subsetlab_solvers.kernel import kernel
 from subsetlab_solvers.referee import Referee, offer
 from subsetlab_solvers.tolerances import DEPENDENT
-from subsetlab_solvers.triangle import bring_to_front, drop_first, price
+from subsetlab_solvers.triangle import PRICE, PRICED_AT_ONCE, bring_to_front, drop_first, price
 
 _STACK_BYTES = 128 * 2**20
 _FEW_COLUMNS = 96  # No more than `finish` gets through in a slice of work.
-_SCAN = 2
 
 _NODE = np.dtype(
     [
@@ -30,6 +29,7 @@ _NODE = np.dtype(
         ("bottom", np.int64),
         ("priced", np.int64),  # How many basis columns have their cost worked out.
         ("rss", np.float64),  # Of the fixed and free columns together.
+        ("bound", np.float64),  # What the nodes above have shown about every set below.
     ]
 )
 
@@ -40,8 +40,8 @@ class Stack(NamedTuple):
     nodes: Any  # levels, of _NODE
     R: Floats  # levels × rank × (p + 1)
     columns: Indices  # levels × p
-    costs: Floats  # levels × p: the rise in RSS if a column alone were dropped
-    merits: Floats  # levels × p: that rise if no spare column could stand in
+    prices: Any  # levels × p, of PRICE
+    weights: Floats  # Factor.weights
     fixed: Indices  # k
     height: Indices
 
@@ -53,12 +53,12 @@ def new_stack(factor: Factor, k: int) -> Stack:
         np.zeros(levels, _NODE),
         np.empty((levels, factor.rank, p + 1)),
         np.tile(factor.columns, (levels, 1)),
-        np.zeros((levels, p)),
-        np.zeros((levels, p)),
+        np.zeros((levels, p), PRICE),
+        factor.weights,
         np.zeros(k, np.int64),
         np.ones(1, np.int64),
     )
-    stack.nodes[0] = 0, 0, factor.rank, 0, factor.rss
+    stack.nodes[0] = 0, 0, factor.rank, 0, factor.rss, factor.rss
     stack.R[0] = factor.vectors.T
     return stack
 
@@ -77,9 +77,13 @@ def walk(referee: Referee, stack: Stack) -> Iterator[None]:
 def open_bound(stack: Stack) -> float:
     """The least RSS that an open node allows: of its m + 1 dearest columns, one has to go."""
     bounds = []
-    for node, costs in zip(stack.nodes[: stack.height[0]], stack.costs, strict=False):
-        room, known = len(stack.fixed) - node["top"], costs[node["left"] :][: node["priced"]]
-        bounds.append(node["rss"] + (np.sort(known)[-room - 1] if len(known) > room else 0.0))
+    for node, prices in zip(stack.nodes[: stack.height[0]], stack.prices, strict=False):
+        room, costs = (
+            len(stack.fixed) - node["top"],
+            prices["cost"][node["left"] :][: node["priced"]],
+        )
+        rise = np.sort(costs)[-room - 1] if len(costs) > room else 0.0
+        bounds.append(max(node["bound"], node["rss"] + rise))
     return float(min(bounds, default=np.inf))
 
 
@@ -88,14 +92,15 @@ def _advance(referee: Referee, stack: Stack) -> bool:
     """Do one slice of work. True if the top node is too large for anything but `enumerate_sets`."""
     tally, p = referee.tally[0], stack.columns.shape[1]
     limit = tally.work + WORK_PER_SLICE
-    scratch = np.empty(p + 1)
+    scratch = np.empty((PRICED_AT_ONCE, p + 1))
     while stack.height[0] and tally.work < limit:
         level = stack.height[0] - 1
         node, R = stack.nodes[level], stack.R[level]
         room, rank, free = len(stack.fixed) - node.top, node.bottom - node.top, p - node.left
         gap = tally.cutoff - node.rss
+        forced, place = _choose(stack, level, gap)
 
-        if gap < 0.0:
+        if gap < 0.0 or forced > room:
             stack.height[0] = level
         elif rank <= room or room == 0:
             size = min(rank, room)
@@ -103,28 +108,24 @@ def _advance(referee: Referee, stack: Stack) -> bool:
                 stack.fixed[node.top + j] = stack.columns[level, node.left + j]
             offer(referee, stack.fixed[: node.top + size], DEPENDENT)
             stack.height[0] = level
-        elif 1 < room <= 3 and free > _FEW_COLUMNS:
-            return True
-        elif room <= _SCAN or (room == 3 and free > 2 * rank):
+        elif room <= 3 and not forced:
+            if room > 1 and free > _FEW_COLUMNS:
+                return True
             finish(referee, _remainder(stack, level), room)
             stack.height[0] = level
         elif node.priced < rank:
             _price_columns(stack, level, gap, tally, limit, scratch)
+        elif not forced and level + 1 == len(stack.nodes):
+            return True
         else:
-            forced, place = _choose(stack, level, gap)
-            if forced > room:
-                stack.height[0] = level
-            elif not forced and level + 1 == len(stack.nodes):
-                return True
-            else:
-                bring_to_front(R, node.top, node.left, place)
-                _promote(stack, level, place)
-                tally.work += 40 + place * (20 + free // 2)
-                if not forced:
-                    _branch(stack, level)
-                    tally.work += rank * (30 + free)
-                    tally.nodes += 1
-                _fix_first(stack, stack.height[0] - 1)
+            bring_to_front(R, node.top, node.left, place)
+            _promote(stack, level, place)
+            tally.work += 40 + place * (20 + free // 2)
+            if not forced:
+                _branch(stack, level)
+                tally.work += rank * (30 + free)
+                tally.nodes += 1
+            _fix_first(stack, stack.height[0] - 1)
     return False
 
 
@@ -136,18 +137,40 @@ def _price_columns(
     node, R = stack.nodes[level], stack.R[level]
     rank, free = node.bottom - node.top, stack.columns.shape[1] - node.left
     room = len(stack.fixed) - node.top
-    while node.priced < rank and tally.work < limit:
-        merit, replaceable = 0.0, True
-        if free < 2 * rank:  # With more spare columns than that, every removal is free.
-            merit, replaceable = price(R, node.top, node.left, node.bottom, node.priced, scratch)
-            tally.work += (rank - node.priced) * (8 + (free - node.priced) // 8)
-        stack.merits[level, node.left + node.priced] = merit
-        stack.costs[level, node.left + node.priced] = 0.0 if replaceable else merit
-        node.priced += 1
-        room -= merit > gap and not replaceable
-        if room < 0:
-            stack.height[0] = level
-            return
+    prices, unforced = stack.prices[level], room
+    while node.priced < rank and unforced >= 0 and tally.work < limit:
+        start, count = node.left + node.priced, min(PRICED_AT_ONCE, rank - node.priced)
+        if free < 2 * rank:
+            price(R, node.top + node.priced, start, node.bottom, scratch, prices)
+            tally.work += 40 + (rank - node.priced) * (12 + (free - node.priced) // 3)
+        else:  # Among so many spare columns, nearly every removal is free.
+            for j in range(start, start + count):
+                prices[j].cost = prices[j].merit = 0.0
+        for j in range(start, start + count):
+            unforced -= prices[j].cost > gap
+        node.priced += count
+    if node.priced == rank and unforced >= 0 and len(stack.weights):
+        _add_up(
+            prices[node.left :], stack.columns[level, node.left :], stack.weights, room, scratch
+        )
+        tally.work += rank * (4 + rank // 8)
+
+
+@kernel
+def _add_up(prices: Any, columns: Indices, weights: Floats, room: int, scratch: Floats) -> None:
+    """Raise each cost to the least Σ weight·β² over the columns that could be dropped with it."""
+    shares, size = scratch[0], len(prices)
+    for j in range(size):
+        shares[j] = weights[columns[j]] * prices[j].beta ** 2
+    total = last = 0.0
+    for j in range(size):
+        smaller = 0
+        for i in range(size):
+            smaller += (shares[i] < shares[j]) | ((shares[i] == shares[j]) & (i < j))
+        if smaller < size - room:
+            total, last = total + shares[j], max(last, shares[j])
+    for j in range(size):
+        prices[j].cost = max(prices[j].cost, total + max(shares[j] - last, 0.0))
 
 
 @kernel
@@ -156,12 +179,13 @@ def _choose(stack: Stack, level: int, gap: float) -> tuple[int, int]:
     node = stack.nodes[level]
     forced, place, dearest = 0, 0, -1.0
     for j in range(node.priced):
-        if stack.costs[level, node.left + j] > gap:
+        column = stack.prices[level, node.left + j]
+        if column.cost > gap:
             if not forced:
                 place = j
             forced += 1
-        elif not forced and stack.merits[level, node.left + j] > dearest:
-            place, dearest = j, stack.merits[level, node.left + j]
+        elif not forced and column.merit > dearest:
+            place, dearest = j, column.merit
     return forced, place
 
 
@@ -169,11 +193,11 @@ def _choose(stack: Stack, level: int, gap: float) -> tuple[int, int]:
 def _promote(stack: Stack, level: int, place: int) -> None:
     """Reorder the labels as `bring_to_front` reorders the columns."""
     left = stack.nodes[level].left
-    columns, costs, merits = stack.columns[level], stack.costs[level], stack.merits[level]
+    columns, prices = stack.columns[level], stack.prices[level]
     for j in range(left + place, left, -1):
         columns[j], columns[j - 1] = columns[j - 1], columns[j]
-        costs[j], costs[j - 1] = costs[j - 1], costs[j]
-        merits[j], merits[j - 1] = merits[j - 1], merits[j]
+        a, b = prices[j], prices[j - 1]
+        a.merit, a.cost, b.merit, b.cost = b.merit, b.cost, a.merit, a.cost
 
 
 @kernel
@@ -188,9 +212,9 @@ def _branch(stack: Stack, level: int) -> None:
             copy[i, j] = R[i, j]
     for j in range(start, np.uint64(stack.columns.shape[1])):
         stack.columns[level + 1, j] = stack.columns[level, j]
-        stack.costs[level + 1, j] = stack.costs[level, j]
-        stack.merits[level + 1, j] = stack.merits[level, j]
+        stack.prices[level + 1, j] = stack.prices[level, j]
 
+    node.bound = max(node.bound, node.rss + stack.prices[level, node.left].cost)
     if drop_first(R, stack.columns[level], node.top, node.left, node.bottom):
         node.bottom -= 1
         node.rss += R[node.bottom, R.shape[1] - 1] ** 2

@@ -7,12 +7,24 @@ true ones by rounding, however ill-conditioned they are together.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.factor import NEGLIGIBLE
 from subsetlab_solvers.kernel import kernel
+
+# Each step of a triangular solve waits for the last, so several solves go side by side.
+PRICED_AT_ONCE = 4
+
+PRICE = np.dtype(
+    [
+        ("beta", np.float64),  # The column's coefficient in the fit on the basis.
+        ("merit", np.float64),  # The rise in RSS if it left the basis.
+        ("cost", np.float64),  # The least rise in RSS for a set without it.
+    ]
+)
 
 
 @kernel
@@ -62,24 +74,36 @@ def drop_first(R: Floats, columns: Indices, top: int, left: int, bottom: int) ->
 
 
 @kernel
-def price(R: Floats, top: int, left: int, bottom: int, place: int, w: Floats) -> tuple[float, bool]:
-    """The rise in RSS if a column left the basis, and whether a spare one could stand in for it.
+def price(R: Floats, top: int, left: int, bottom: int, w: Floats, prices: Any) -> None:
+    """The rise in RSS if one of the first four columns of the basis were dropped.
 
-    With Rᵀw = e, w is orthogonal to the rest of the basis, and the rise is (wᵀz)² / wᵀw. Forward
-    substitution carried through the later columns leaves −wᵀx in their places.
+    With Rᵀw = e, w is orthogonal to the rest of the basis, and β = wᵀz and the merit is β² / wᵀw.
+    That is its cost too, unless a spare column x with wᵀx ≠ 0 could stand in for it. Forward
+    substitution, carried through the later columns, leaves −wᵀx and −wᵀz in their places.
     """
-    end = np.uint64(R.shape[1])
-    for j in range(np.uint64(left + place), end):
-        w[j] = 0.0
-    w[left + place] = 1.0
-    square = 0.0
-    for i in range(np.uint64(top + place), np.uint64(bottom)):
+    end, count = R.shape[1], min(PRICED_AT_ONCE, bottom - top)
+    for a in range(PRICED_AT_ONCE):
+        for j in range(np.uint64(left), np.uint64(end)):
+            w[a, j] = 0.0
+    for a in range(count):
+        w[a, left + a] = 1.0
+    s0 = s1 = s2 = s3 = 0.0
+    for i in range(np.uint64(top), np.uint64(bottom)):
         pivot = np.uint64(left - top) + i
-        weight = w[pivot] / R[i, pivot]
-        square += weight * weight
-        for j in range(pivot + np.uint64(1), end):
-            w[j] -= weight * R[i, j]
-    replaceable = False
-    for spare in range(left + bottom - top, R.shape[1] - 1):
-        replaceable |= w[spare] * w[spare] > NEGLIGIBLE**2 * square
-    return w[R.shape[1] - 1] ** 2 / square, replaceable
+        scale = 1.0 / R[i, pivot]
+        w0, w1 = w[0, pivot] * scale, w[1, pivot] * scale
+        w2, w3 = w[2, pivot] * scale, w[3, pivot] * scale
+        s0, s1, s2, s3 = s0 + w0 * w0, s1 + w1 * w1, s2 + w2 * w2, s3 + w3 * w3
+        for j in range(pivot + np.uint64(1), np.uint64(end)):
+            entry = R[i, j]
+            w[0, j] -= w0 * entry
+            w[1, j] -= w1 * entry
+            w[2, j] -= w2 * entry
+            w[3, j] -= w3 * entry
+    for a in range(count):
+        square, beta, column = (s0, s1, s2, s3)[a], -w[a, end - 1], prices[left + a]
+        column.beta = beta
+        column.cost = column.merit = beta * beta / square
+        for spare in range(left + bottom - top, end - 1):
+            if w[a, spare] ** 2 > NEGLIGIBLE**2 * square:
+                column.cost = 0.0

@@ -22,6 +22,7 @@ _SETTINGS: dict[str, list[dict[str, object]]] = {
     "dfon": [{"starts": 2}, {"starts": 2, "polish": False, "max_iterations": 5}],
     "ga": [{"max_iterations": 20}],
 }
+_BUILT_ON_TABU = ("tabu", "exact", "auto")
 
 
 def warm_up(solver: Solver) -> None:
@@ -40,6 +41,11 @@ def warm_up(solver: Solver) -> None:
             for k in 1, 2, 5:
                 with suppress(InputError):  # A solver may refuse wide data.
                     solver.function(problem, k, solver.parse_params(values), control)
+    if solver.name in _BUILT_ON_TABU:
+        # So little effort makes tabu screen the columns, as it does on large problems.
+        tabu = get_solver("tabu")
+        problem = Problem(random.standard_normal((24, 130)), y)
+        tabu.function(problem, 3, tabu.parse_params({"effort": 1e-6}), control)
 
 
 def is_compiled(name: str) -> bool:

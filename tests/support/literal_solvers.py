@@ -41,6 +41,13 @@ def fs(X, y, k):
     return support
 
 
+def backward_path(X, y):
+    support = set(range(X.shape[1]))
+    while support:
+        yield support
+        support = best_removal(X, y, support)
+
+
 def sffs(X, y, k):
     support, records = set(), {}
 
