@@ -147,7 +147,7 @@ class Worker(Record):
     seen_at: datetime
 
 
-Item = TypeVar("Item", bound=BaseModel)
+Item = TypeVar("Item")
 
 
 class Page(Record, Generic[Item]):

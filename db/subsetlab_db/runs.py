@@ -19,6 +19,7 @@ from subsetlab_experiments.axes import INSTANCE_AXES
 from subsetlab_experiments.spec import Count
 from subsetlab_experiments.validation import Id, Text
 
+_Query = Select[*tuple[Any, ...]]
 _AXES = [getattr(Instance, axis) for axis in INSTANCE_AXES]
 
 
@@ -100,7 +101,7 @@ def environments(connection: Connection, experiment_id: int) -> list[report.Envi
     return [report.Environment(row.cpu_model, row.blas, row.versions) for row in rows]
 
 
-def _with_axes_and_best() -> Select[Any]:
+def _with_axes_and_best() -> _Query:
     rival = aliased(Run)
     best = select(func.min(rival.rss)).where(rival.instance_id == Run.instance_id, rival.k == Run.k)
     return select(Run, *_AXES, best.scalar_subquery().label("best_rss")).join(
@@ -108,7 +109,7 @@ def _with_axes_and_best() -> Select[Any]:
     )
 
 
-def _matching(query: Select[Any], experiment_id: int, where: RunFilter) -> Select[Any]:
+def _matching(query: _Query, experiment_id: int, where: RunFilter) -> _Query:
     query = query.where(Run.experiment_id == experiment_id)
     for name in RunFilter.model_fields:
         if values := getattr(where, name):
@@ -118,7 +119,7 @@ def _matching(query: Select[Any], experiment_id: int, where: RunFilter) -> Selec
     return query
 
 
-def _records(connection: Connection, experiment_id: int, query: Select[Any]) -> list[records.Run]:
+def _records(connection: Connection, experiment_id: int, query: _Query) -> list[records.Run]:
     solvers = experiments.spec_of(connection, experiment_id)["solvers"]
     params = {solver["label"]: solver["params"] for solver in solvers}
     result = connection.execute(query)
@@ -137,6 +138,6 @@ def _floats(rows: Sequence[dict[str, Any]], name: str) -> np.ndarray:
     return np.array([row[name] for row in rows], dtype=float)
 
 
-def _table(connection: Connection, query: Select[Any]) -> pd.DataFrame:
+def _table(connection: Connection, query: _Query) -> pd.DataFrame:
     result = connection.execute(query)
     return pd.DataFrame.from_records(list(map(tuple, result.all())), columns=list(result.keys()))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Literal
 
 from subsetlab_experiments.axes import Axes
 from subsetlab_experiments.limits import MB, Limits, raise_with
@@ -23,7 +24,7 @@ class Source:
     dataset: str
     target: str | None
     exclude: tuple[str, ...]
-    expand: str | None
+    expand: Literal["quadratic"] | None
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def _count_instances(grid: Synthetic | None) -> int:
     if grid is None:
         return 1
     axes = (grid.correlation, grid.rho, grid.example, grid.snr, grid.snr_definition, grid.k0 or [0])
-    return len(list(_shapes(grid))) * math.prod(map(len, axes)) * grid.replicates
+    return len(list(_shapes(grid))) * math.prod(len(axis) for axis in axes) * grid.replicates
 
 
 def _instances(problem: ProblemSpec, seed: int, field: str, limits: Limits) -> Iterator[Instance]:

@@ -8,8 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from subsetlab.client import Client, Experiment, ServiceError
+    from subsetlab.client import Client
+    from subsetlab.connection import ServiceError
     from subsetlab.estimator import BestSubsetRegressor
+    from subsetlab.experiment import Experiment
     from subsetlab_solvers.contract import Answer, Control, Params
     from subsetlab_solvers.errors import InputError, SubsetlabError
     from subsetlab_solvers.execution import Solution, solve
@@ -31,8 +33,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "subsetlab.client": ("Client", "Experiment", "ServiceError"),
+    "subsetlab.client": ("Client",),
+    "subsetlab.connection": ("ServiceError",),
     "subsetlab.estimator": ("BestSubsetRegressor",),
+    "subsetlab.experiment": ("Experiment",),
     "subsetlab_solvers.contract": ("Answer", "Control", "Params"),
     "subsetlab_solvers.errors": ("InputError", "SubsetlabError"),
     "subsetlab_solvers.execution": ("Solution", "solve"),

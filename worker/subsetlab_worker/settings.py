@@ -9,6 +9,7 @@ from platformdirs import user_data_path
 from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from subsetlab_experiments.builtin import LEUKEMIA_URL
 from subsetlab_experiments.limits import Limits
 from subsetlab_solvers.errors import InputError, SubsetlabError
 
@@ -25,7 +26,7 @@ class Settings(BaseSettings, Limits):
     lease_seconds: float = Field(10.0, ge=2, le=86400)
     max_attempts: PositiveInt = 3
     core_locks: Path | None = None
-    leukemia_url: str | None = None
+    leukemia_url: str = LEUKEMIA_URL
 
     @field_validator("home")
     @classmethod

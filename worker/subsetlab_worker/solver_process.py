@@ -36,7 +36,7 @@ class SolverProcess:
         self.core = core
         self.digest: str | None = None
         self._board_file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._data_file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._data_file = tempfile.TemporaryFile()  # noqa: SIM115
         self.board = Board(self._board_file.fileno())
         self._start()
 
@@ -46,6 +46,7 @@ class SolverProcess:
         self._data_file.seek(0)
         self._data_file.truncate()
         self._data_file.writelines(parts)
+        self._data_file.flush()
         self.digest = digest
 
     def ready(self) -> psutil.Process:

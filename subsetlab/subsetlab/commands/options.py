@@ -41,3 +41,10 @@ HeaderRow = Annotated[int | None, _reading("The line that holds the column names
 Sheet = Annotated[str | None, _reading("The sheet, variable or R object to read.")]
 Na = Annotated[list[str] | None, _reading("A further marker of missing values. Repeatable.")]
 Categorical = Annotated[list[str] | None, _reading("A column to take as text. Repeatable.")]
+
+
+def listed(values: list[str] | None) -> list[str] | None:
+    """A flag may be repeated or hold a list, as in `--solvers fs,sfs2`."""
+    if values is None:
+        return None
+    return [name.strip() for value in values for name in value.split(",") if name.strip()]

@@ -1,0 +1,74 @@
+"""What routes and pages do to experiments."""
+
+import logging
+
+from pydantic import BaseModel, Field
+
+from subsetlab_api.planning import plan
+from subsetlab_api.service import Service
+from subsetlab_db import blobs, experiments, submission
+from subsetlab_db.records import Counts, Experiment
+from subsetlab_experiments.grid import count_runs
+from subsetlab_experiments.spec import Spec
+
+log = logging.getLogger(__name__)
+
+
+class DryRun(BaseModel, frozen=True):
+    """The work that a spec asks for."""
+
+    name: str
+    instances: int
+    counts: Counts
+    notes: list[str] = Field(description="How its data sets would be prepared.")
+
+
+def dry_run(service: Service, spec: Spec) -> DryRun:
+    found = plan(service, spec)
+    total = count_runs(spec, found.instances)
+    counts = Counts(total=total, queued=total)
+    return DryRun(name=spec.name, instances=len(found.instances), counts=counts, notes=found.notes)
+
+
+def submit(service: Service, spec: Spec, key: str | None = None) -> tuple[Experiment, bool]:
+    """The experiment, and whether it is new. Under a key already used it is the earlier one."""
+    with service.database.read() as connection:
+        if key and (earlier := submission.find_by_key(connection, key, spec)):
+            return experiments.get(connection, earlier), False
+    found = plan(service, spec)
+    with service.database.write() as connection:
+        for file in found.files:
+            blobs.store(connection, file)
+        new_id = submission.create(connection, spec, found.instances, found.notes, key)
+        experiment = experiments.get(connection, new_id) if new_id else None
+    if experiment is None:
+        return submit(service, spec, key)  # Another request took the key meanwhile.
+    log.info("experiment=%d submitted, with %d runs", experiment.id, experiment.counts.total)
+    service.reconciler.wake()
+    return experiment, True
+
+
+def look_up(service: Service, experiment_id: int) -> Experiment:
+    with service.database.read() as connection:
+        return experiments.get(connection, experiment_id)
+
+
+def cancel(service: Service, experiment_id: int) -> Experiment:
+    with service.database.write() as connection:
+        experiments.cancel(connection, experiment_id)
+    log.info("experiment=%d cancelled", experiment_id)
+    return look_up(service, experiment_id)
+
+
+def retry(service: Service, experiment_id: int) -> Experiment:
+    with service.database.write() as connection:
+        experiments.retry(connection, experiment_id)
+    log.info("experiment=%d retried", experiment_id)
+    service.reconciler.wake()
+    return look_up(service, experiment_id)
+
+
+def delete(service: Service, experiment_id: int) -> None:
+    with service.database.write() as connection:
+        experiments.remove(connection, experiment_id)
+    log.info("experiment=%d deleted", experiment_id)

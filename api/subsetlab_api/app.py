@@ -1,0 +1,34 @@
+"""The FastAPI application."""
+
+from fastapi import FastAPI
+
+from subsetlab_api import openapi, problems
+from subsetlab_api.access import TokenGate
+from subsetlab_api.body_limit import BodyLimit
+from subsetlab_api.routes import datasets, experiments, fleet, health, results, runs
+from subsetlab_api.service import Service
+from subsetlab_db.schema import VERSION
+
+API_PREFIX = "/api/v1"
+
+
+def create_app(service: Service, token: str) -> FastAPI:
+    app = FastAPI(
+        title="subsetlab",
+        summary="Experiments on best subset selection in linear regression",
+        version=VERSION,
+        responses=problems.RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+        # FastAPI's own pages load their scripts from the internet.
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.state.service = service
+    for module in experiments, runs, results, datasets, fleet:
+        app.include_router(module.router, prefix=API_PREFIX, dependencies=[openapi.BEARER])
+    app.include_router(health.router)
+    openapi.add_spec_schema(app)
+    problems.install(app)
+    app.add_middleware(BodyLimit, limits=service.settings)
+    app.add_middleware(TokenGate, token=token)
+    return app

@@ -1,0 +1,91 @@
+"""Errors as RFC 9457 problem documents."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from subsetlab_db.errors import UNAVAILABLE, ConflictError, NotFoundError
+from subsetlab_experiments.axes import AXES
+from subsetlab_experiments.validation import explain
+from subsetlab_solvers.errors import InputError
+from subsetlab_worker.logs import cause
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Problem(BaseModel, frozen=True):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    field: str | None = Field(None, description="The part of the request that is at fault.")
+
+    @classmethod
+    def of(cls, status: int, detail: str, field: str | None = None) -> "Problem":
+        return cls(
+            title=HTTPStatus(status).phrase,
+            status=status,
+            detail=_encodable(detail),
+            field=field and _encodable(field),
+        )
+
+    def response(self, headers: Mapping[str, str] | None = None) -> Response:
+        return Response(self.model_dump_json(), self.status, headers, MEDIA_TYPE)
+
+
+# For OpenAPI: any route may answer with one.
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    statuses: {
+        "description": description,
+        "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
+    }
+    for statuses, description in (("4XX", "Refused"), ("5XX", "Unavailable"))
+}
+
+
+def problem_of(error: Exception) -> Problem:
+    match error:
+        case RequestValidationError():
+            return _invalid_request(error)
+        case InputError():
+            status = 409 if isinstance(error, ConflictError) else 422
+            return Problem.of(status, str(error), error.field)
+        case NotFoundError():
+            return Problem.of(404, str(error))
+        case HTTPException():
+            return Problem.of(error.status_code, error.detail)
+    if isinstance(error, UNAVAILABLE):
+        log.warning("the database cannot be reached: %s", cause(error))
+        return Problem.of(503, "the database cannot be reached; try again shortly")
+    return Problem.of(500, "something went wrong; the service's log has the details")
+
+
+def install(app: FastAPI) -> None:
+    expected = (RequestValidationError, InputError, NotFoundError, HTTPException, *UNAVAILABLE)
+    for kind in (*expected, Exception):
+        app.add_exception_handler(kind, _respond)
+
+
+async def _respond(_: Request, error: Exception) -> Response:
+    return problem_of(error).response(getattr(error, "headers", None))
+
+
+def _invalid_request(failure: RequestValidationError) -> Problem:
+    first = failure.errors()[0]
+    place, *location = first["loc"]
+    filters = (*AXES, "solver", "status", "stop_reason", "limit", "cursor")
+    error = explain(first, location[:1], lambda: filters if place == "query" else ("file", "name"))
+    # A path that cannot be an id names nothing.
+    return Problem.of(404 if place == "path" else 422, str(error), error.field)
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()

@@ -1,0 +1,103 @@
+"""Submitting experiments, following them and ending them."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+
+from subsetlab_api import actions
+from subsetlab_api.openapi import SPEC_BODY
+from subsetlab_api.routes.common import PagingQuery, PathId, file_route
+from subsetlab_api.service import Service, ServiceDep
+from subsetlab_db import experiments
+from subsetlab_db.errors import UNAVAILABLE, NotFoundError
+from subsetlab_db.records import Experiment, Page, Progress
+from subsetlab_experiments.specfile import read_spec
+from subsetlab_experiments.validation import Text
+
+router = APIRouter(prefix="/experiments", tags=["experiments"])
+
+_EVENT_SECONDS = 0.5
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+@router.post(
+    "",
+    status_code=201,
+    response_model=None,
+    responses={201: {"model": Experiment}, 200: {"model": actions.DryRun}},
+    openapi_extra=SPEC_BODY,
+)
+def submit_experiment(
+    service: ServiceDep,
+    body: Annotated[bytes, Depends(_body)],
+    response: Response,
+    dry_run: Annotated[bool, Query(description="Only check the spec and count its runs.")] = False,
+    key: Annotated[Text | None, Header(alias="Idempotency-Key")] = None,
+) -> Experiment | actions.DryRun:
+    """Submit a spec as JSON or YAML. A repeat under the same key is the same experiment."""
+    spec = read_spec(body, service.settings)
+    if dry_run:
+        response.status_code = 200
+        return actions.dry_run(service, spec)
+    experiment, is_new = actions.submit(service, spec, key)
+    response.headers["Location"] = f"experiments/{experiment.id}"
+    if not is_new:
+        response.headers["Idempotent-Replayed"] = "true"
+    return experiment
+
+
+@router.get("")
+def list_experiments(service: ServiceDep, paging: PagingQuery) -> Page[Experiment]:
+    """Newest first."""
+    with service.database.read() as connection:
+        return experiments.page(connection, paging.limit, paging.cursor)
+
+
+@router.get("/{id}")
+def get_experiment(service: ServiceDep, id: PathId) -> Experiment:
+    return actions.look_up(service, id)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_experiment(service: ServiceDep, id: PathId) -> None:
+    """Stop it, and remove it with all its results."""
+    actions.delete(service, id)
+
+
+@router.post("/{id}/cancel")
+def cancel_experiment(service: ServiceDep, id: PathId) -> Experiment:
+    """Stop it. Finished runs are kept."""
+    return actions.cancel(service, id)
+
+
+@router.post("/{id}/retry")
+def retry_experiment(service: ServiceDep, id: PathId) -> Experiment:
+    """Queue its failed and cancelled runs again."""
+    return actions.retry(service, id)
+
+
+@router.get("/{id}/events", **file_route("text/event-stream"))
+def follow_experiment(service: ServiceDep, id: PathId) -> Response:
+    """Server-sent events with `status`, `counts` and `seconds_left`, until it ends."""
+    events = _events(service, actions.look_up(service, id))
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(events, headers=headers, media_type="text/event-stream")
+
+
+async def _events(service: Service, experiment: Experiment) -> AsyncIterator[str]:
+    with suppress(NotFoundError):
+        while not service.stopping.is_set():
+            yield f"data: {experiment.model_dump_json(include=set(Progress.model_fields))}\n\n"
+            if not experiment.counts.unfinished:
+                return
+            await asyncio.sleep(_EVENT_SECONDS)
+            with suppress(*UNAVAILABLE):
+                experiment = await run_in_threadpool(actions.look_up, service, experiment.id)

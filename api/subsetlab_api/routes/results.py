@@ -1,0 +1,120 @@
+"""The analysis of an experiment, finished or not. Every route takes the filters of its runs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import Field
+
+from subsetlab_api import actions
+from subsetlab_api.routes.common import Limit, Paging, PathId, download, file_route
+from subsetlab_api.service import ServiceDep
+from subsetlab_db import runs
+from subsetlab_db.errors import NotFoundError
+from subsetlab_db.records import Page
+from subsetlab_db.runs import RunFilter
+from subsetlab_experiments import analysis, figures, report
+from subsetlab_experiments.export import TABLE_MEDIA_TYPES, TableFormat, render_table
+from subsetlab_experiments.specfile import spec_yaml
+from subsetlab_solvers.errors import suggestion
+
+router = APIRouter(prefix="/experiments/{id}", tags=["results"])
+
+
+class Grouping(RunFilter):
+    by: list[str] = Field([], description="Axes to group by.", examples=[["size,regime"]])
+
+    def axes(self) -> list[str]:
+        return [axis.strip() for axes in self.by for axis in axes.split(",") if axis.strip()]
+
+
+class SummaryQuery(Grouping, Paging):
+    limit: Limit = 1000
+
+
+class PlotQuery(RunFilter):
+    drop_limited: bool = Field(
+        False, description="Profiles leave out problems on which a run failed or hit a limit."
+    )
+
+
+class ProfileQuery(PlotQuery):
+    measure: analysis.Measure = "cpu"
+
+
+@router.get("/summary")
+def get_summary(
+    service: ServiceDep, id: PathId, query: Annotated[SummaryQuery, Query()]
+) -> Page[analysis.SummaryRow]:
+    """Gaps, share best, CPU and limit hits, for each solver and group."""
+    return query.page_of(analysis.summarise(service.frame(id, query), query.axes()))
+
+
+@router.get("/profile")
+def get_profile(
+    service: ServiceDep, id: PathId, query: Annotated[ProfileQuery, Query()]
+) -> analysis.Profile:
+    """The points of a performance profile."""
+    frame = service.frame(id, query)
+    return analysis.performance_profile(frame, query.measure, drop_limited=query.drop_limited)
+
+
+@router.get("/tables/{name}.{format}", **file_route(*TABLE_MEDIA_TYPES.values()))
+def download_table(
+    service: ServiceDep,
+    id: PathId,
+    name: Annotated[str, Path(json_schema_extra={"enum": list(report.TABLES)})],
+    format: TableFormat,
+    query: Annotated[Grouping, Query()],
+) -> Response:
+    """One of the report's tables, as CSV, Markdown or LaTeX."""
+    _check_known("table", name, report.TABLES)
+    text = render_table(report.build_table(name, service.frame(id, query), query.axes()), format)
+    return download(text, TABLE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
+
+
+@router.get("/plots")
+def list_plots(
+    service: ServiceDep, id: PathId, where: Annotated[RunFilter, Query()]
+) -> Page[figures.FigureInfo]:
+    """The figures that suit these runs."""
+    return Paging().page_of(figures.available(service.frame(id, where)))
+
+
+@router.get("/plots/{name}.{format}", **file_route(*figures.FIGURE_MEDIA_TYPES.values()))
+def download_plot(
+    service: ServiceDep,
+    id: PathId,
+    name: Annotated[str, Path(json_schema_extra={"enum": list(figures.FIGURES)})],
+    format: figures.FigureFormat,
+    query: Annotated[PlotQuery, Query()],
+) -> Response:
+    """One of the report's figures."""
+    _check_known("figure", name, figures.FIGURES)
+    solvers, frame = actions.look_up(service, id).solvers, service.frame(id, query)
+    picture = figures.render(name, frame, format, solvers, drop_limited=query.drop_limited)
+    return download(picture, figures.FIGURE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
+
+
+@router.get("/report", **file_route("text/html"))
+def download_report(
+    service: ServiceDep, id: PathId, where: Annotated[RunFilter, Query()]
+) -> Response:
+    """One HTML page that needs no other file."""
+    found = actions.look_up(service, id)
+    with service.database.read() as connection:
+        environments = runs.environments(connection, id)
+    about = report.About(
+        found.name,
+        found.status,
+        found.created_at,
+        spec_yaml(found.spec),
+        found.solvers,
+        environments,
+    )
+    page = report.render_report(service.frame(id, where), about)
+    return download(page, "text/html", f"experiment-{id}-report.html")
+
+
+def _check_known(kind: str, name: str, names: tuple[str, ...]) -> None:
+    if name not in names:
+        raise NotFoundError(f"there is no {kind} {name!r:.60}; {suggestion(name, names)}")

@@ -1,0 +1,36 @@
+"""What every route works with."""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import pandas as pd
+from fastapi import Depends, Request
+
+from subsetlab_db import runs
+from subsetlab_db.database import Database
+from subsetlab_worker.broker import Broker
+from subsetlab_worker.reconciler import Reconciler
+from subsetlab_worker.settings import Settings
+
+
+@dataclass(frozen=True)
+class Service:
+    """`stopping` is set when the process is to end, so that open event streams close."""
+
+    settings: Settings
+    database: Database
+    broker: Broker
+    reconciler: Reconciler
+    stopping: threading.Event = field(default_factory=threading.Event)
+
+    def frame(self, experiment_id: int, where: runs.RunFilter) -> pd.DataFrame:
+        with self.database.read() as connection:
+            return runs.frame(connection, experiment_id, where)
+
+
+async def _of_request(request: Request) -> Service:
+    return request.app.state.service
+
+
+ServiceDep = Annotated[Service, Depends(_of_request)]

@@ -1,0 +1,56 @@
+"""Reading an uploaded file and storing it as a data set."""
+
+from pathlib import PureWindowsPath
+
+from pydantic import TypeAdapter, ValidationError
+
+from subsetlab_api.service import Service
+from subsetlab_db import blobs, datasets
+from subsetlab_db.records import Column, Dataset
+from subsetlab_experiments.builtin import BUILT_IN_DATASETS, LEUKEMIA_SHA256
+from subsetlab_experiments.limits import MB
+from subsetlab_experiments.tables import ReadOptions, describe_columns, read_table, to_parquet
+from subsetlab_experiments.validation import Text, explain
+from subsetlab_solvers.errors import InputError
+
+
+def store_upload(
+    service: Service,
+    content: bytes,
+    filename: str,
+    name: str | None,
+    options: ReadOptions,
+    *,
+    replace: bool = False,
+) -> Dataset:
+    """The file's name is only ever a label; without its ending it is the default `name`."""
+    # Browsers on Windows may send a whole path, and this class splits at either slash.
+    filename = "".join(filter(str.isprintable, PureWindowsPath(filename).name))[:200] or "upload"
+    sha256 = blobs.digest_of(content)
+    name = _checked_name(name or filename.partition(".")[0], sha256)
+    try:
+        table = read_table(content, filename, options, service.settings.max_expanded_mb * MB)
+    except InputError as error:
+        raise type(error)(error.reason, error.field or "file") from None
+    upload = datasets.Upload(
+        name=name,
+        filename=filename,
+        sha256=sha256,
+        table=to_parquet(table),
+        rows=len(table.frame),
+        columns=[Column(**vars(info)) for info in describe_columns(table)],
+        notes=list(table.notes),
+    )
+    with service.database.write() as connection:
+        return datasets.add(connection, upload, replace=replace)
+
+
+def _checked_name(name: str, sha256: str) -> str:
+    try:
+        TypeAdapter(Text).validate_python(name)
+    except ValidationError as failure:
+        raise explain(failure.errors()[0], ["name"]) from None
+    # The published leukemia file may be uploaded, for a service that cannot download it.
+    if name in BUILT_IN_DATASETS and (name, sha256) != ("leukemia", LEUKEMIA_SHA256):
+        raise InputError(f"{name!r} is a built-in data set; choose another name", "name")
+    return name

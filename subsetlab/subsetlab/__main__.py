@@ -1,0 +1,3 @@
+from subsetlab.cli import main
+
+main()

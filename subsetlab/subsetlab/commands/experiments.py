@@ -1,0 +1,138 @@
+"""Commands that submit experiments to a service and manage them."""
+
+from typing import Annotated
+
+from typer import Option
+
+import subsetlab
+from subsetlab.commands import options
+from subsetlab.commands.console import err, print_json, print_table
+from subsetlab.commands.outcome import exit_if_incomplete, print_count
+from subsetlab.commands.progress import introduce, progress_bar, time_left
+
+Wait = Annotated[bool, Option("--wait", help="Show progress until it ends.")]
+
+_COUNTS = ("total", "queued", "running", "done", "failed", "cancelled")
+
+
+def submit(
+    spec: options.SpecSource,
+    solvers: options.Solvers = None,
+    dry_run: options.DryRun = False,
+    wait: Wait = False,
+    json: options.Json = False,
+    url: options.Url = None,
+    token: options.Token = None,
+    home: options.Home = None,
+) -> None:
+    """Send a spec to the service, and print the experiment's id."""
+    if dry_run:
+        from subsetlab.study import load_study
+        from subsetlab_worker.settings import load_settings
+
+        settings = load_settings(url=url)
+        print_count(load_study(spec, options.listed(solvers), settings).spec, settings, json=json)
+        return
+    with subsetlab.Client(url, token, home=home) as client:
+        experiment = client.submit(spec, solvers=options.listed(solvers))
+        introduce(experiment)
+        if json:
+            print_json(experiment.as_dict())
+        else:
+            print(experiment.id, flush=True)
+        if wait:
+            _wait(client, experiment)
+            exit_if_incomplete(experiment)
+
+
+def list_(
+    json: options.Json = False,
+    url: options.Url = None,
+    token: options.Token = None,
+    home: options.Home = None,
+) -> None:
+    """List the experiments, newest first."""
+    with subsetlab.Client(url, token, home=home) as client:
+        found = client.experiments()
+    if json:
+        print_json([experiment.as_dict() for experiment in found])
+    elif found:
+        _print_rows(*found)
+    else:
+        err.print("There are no experiments yet. Try `subsetlab submit quickstart`.")
+
+
+def status(
+    id: options.ExperimentId,
+    wait: Wait = False,
+    json: options.Json = False,
+    url: options.Url = None,
+    token: options.Token = None,
+    home: options.Home = None,
+) -> None:
+    """Show how far an experiment is."""
+    with subsetlab.Client(url, token, home=home) as client:
+        experiment = client.experiment(id)
+        if wait:
+            _wait(client, experiment)
+        if json:
+            print_json(experiment.as_dict())
+        else:
+            _print_rows(experiment)
+        if wait:
+            exit_if_incomplete(experiment)
+
+
+def cancel(
+    id: options.ExperimentId,
+    url: options.Url = None,
+    token: options.Token = None,
+    home: options.Home = None,
+) -> None:
+    """Stop an experiment. Its finished runs are kept."""
+    with subsetlab.Client(url, token, home=home) as client:
+        _print_rows(client.experiment(id).cancel())
+
+
+def retry(
+    id: options.ExperimentId,
+    url: options.Url = None,
+    token: options.Token = None,
+    home: options.Home = None,
+) -> None:
+    """Queue an experiment's failed and cancelled runs again."""
+    with subsetlab.Client(url, token, home=home) as client:
+        _print_rows(client.experiment(id).retry())
+
+
+def delete(
+    id: options.ExperimentId,
+    url: options.Url = None,
+    token: options.Token = None,
+    home: options.Home = None,
+) -> None:
+    """Remove an experiment and all its results."""
+    with subsetlab.Client(url, token, home=home) as client:
+        client.experiment(id).delete()
+    err.print(f"Deleted experiment {id}.")
+
+
+def _wait(client: "subsetlab.Client", experiment: "subsetlab.Experiment") -> None:
+    with progress_bar(client) as show:
+        experiment.wait(on_progress=show)
+
+
+def _print_rows(*experiments: "subsetlab.Experiment") -> None:
+    header = ["ID", "Name", "Status", "Submitted (UTC)", *map(str.title, _COUNTS), "Time left"]
+    rows = [
+        [
+            each.id,
+            each.name,
+            each.status,
+            each.created_at[:16].replace("T", " "),
+            *(f"{each.counts[status]:,}" for status in _COUNTS),
+            time_left(each),
+        ]
+        for each in experiments
+    ]
+    print_table(header, rows, left=4)

@@ -1,0 +1,70 @@
+"""What the commands print about an experiment: its size before, and its results after."""
+
+from typing import TYPE_CHECKING
+
+from typer import Exit
+
+import subsetlab
+from subsetlab.commands.console import err, print_json, print_table, printable
+
+if TYPE_CHECKING:
+    from subsetlab_experiments.spec import Spec
+    from subsetlab_worker.settings import Settings
+
+_SHOWN_ERRORS = 5
+_FIGURES = {
+    "share_best": "Best\n(%)",
+    "median_gap_percent": "Median\ngap (%)",
+    "mean_gap_percent": "Mean\ngap (%)",
+    "mean_cpu_seconds": "Search\nCPU (ms)",
+    "mean_total_cpu_seconds": "Total\nCPU (ms)",
+    "limit_hits": "Limit\nhits",
+    "done": "Done",
+    "failed": "Failed",
+}
+_SCALES = {"share_best": 100, "mean_cpu_seconds": 1000, "mean_total_cpu_seconds": 1000}
+
+
+def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> None:
+    from subsetlab_experiments.grid import count_runs, expand
+    from subsetlab_experiments.lineup import check_solvers
+
+    instances = expand(spec, settings)
+    if not settings.url:  # Another host may have other plug-ins.
+        check_solvers(spec)
+    total = count_runs(spec, instances)
+    if json:
+        print_json({"name": spec.name, "instances": len(instances), "counts": {"total": total}})
+    else:
+        print(f"{spec.name}: {total} runs (instances: {len(instances)})")
+
+
+def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
+    """Without groups it is a ranking, by share best, then mean gap, then CPU."""
+    from subsetlab_experiments.export import MISSING, rounded
+
+    summary = experiment.summary(by)
+    if not by:
+        order = ["share_best", "mean_gap_percent", "mean_total_cpu_seconds"]
+        summary = summary.sort_values(order, ascending=[False, True, True])
+    keys = list(summary.columns[: summary.columns.get_loc("solver") + 1])
+    rows = [
+        [MISSING if row[key] is None else row[key] for key in keys]
+        + [rounded(row[name] and row[name] * _SCALES.get(name, 1)) for name in _FIGURES]
+        for row in summary.convert_dtypes().to_dict("records")
+    ]
+    print_table([*keys[:-1], "Solver", *_FIGURES.values()], rows, left=len(keys))
+
+
+def exit_if_incomplete(experiment: "subsetlab.Experiment") -> None:
+    """Exit with status 1, and say why, if runs failed or were cancelled."""
+    failed, cancelled, total = (experiment.counts[key] for key in ("failed", "cancelled", "total"))
+    if failed:
+        err.print(f"{failed:,} of {total:,} runs failed:", style="red")
+        causes = experiment.runs(status="failed").groupby(["solver", "error"], dropna=False).size()
+        for (solver, error), count in causes.nlargest(_SHOWN_ERRORS).items():
+            err.print(printable(f"  {solver} ({count:,}): {error}"))
+    if cancelled:
+        err.print(f"{cancelled:,} of {total:,} runs were cancelled.", style="red")
+    if failed or cancelled:
+        raise Exit(1)

@@ -1,0 +1,61 @@
+"""Following an experiment on standard error: a bar on a terminal, a line now and then in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+import subsetlab
+from subsetlab.commands.console import err, printable
+
+_LINE_SECONDS = 15.0
+_WORKER_SECONDS = 10.0
+
+
+def introduce(experiment: "subsetlab.Experiment") -> None:
+    total = experiment.counts["total"]
+    err.print(f"Experiment {experiment.id}, {experiment.name}: {total:,} runs.")
+    for note in experiment.notes:
+        err.print(printable(note), style="dim")
+
+
+def time_left(experiment: "subsetlab.Experiment") -> str:
+    seconds = experiment.seconds_left
+    return "" if seconds is None or experiment.finished else str(timedelta(seconds=round(seconds)))
+
+
+@contextmanager
+def progress_bar(client: "subsetlab.Client") -> Iterator[Callable[["subsetlab.Experiment"], None]]:
+    columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
+    task = bar.add_task("", total=None)
+    printed_at = busy_at = time.monotonic()
+
+    def show(experiment: "subsetlab.Experiment") -> None:
+        nonlocal printed_at, busy_at
+        counts, now = experiment.counts, time.monotonic()
+        ended = counts["total"] - counts["queued"] - counts["running"]
+        parts = [f"{ended:,} of {counts['total']:,} runs"]
+        if counts["failed"]:
+            parts.append(f"{counts['failed']:,} failed")
+        if counts["running"]:
+            busy_at = now
+        if now - busy_at > _WORKER_SECONDS and _has_no_worker(client):
+            parts.append("waiting for a worker (start one with `subsetlab worker`)")
+        elif left := time_left(experiment):
+            parts.append(f"about {left} left")
+        bar.update(task, description=", ".join(parts), completed=ended, total=counts["total"])
+        if bar.disable and now - printed_at > _LINE_SECONDS:
+            printed_at = now
+            err.print(", ".join(parts))
+
+    with bar:
+        yield show
+
+
+def _has_no_worker(client: "subsetlab.Client") -> bool:
+    with suppress(subsetlab.ServiceError):
+        return not client.workers()
+    return False

@@ -1,0 +1,1 @@
+"""The service on this machine: its home folder, its embedded broker, and starting all of it."""

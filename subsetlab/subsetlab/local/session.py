@@ -1,0 +1,43 @@
+"""Finding a service for one command, or starting the embedded one for as long as it lasts."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from subsetlab.client import Client
+from subsetlab.local.home import Tenancy, find_token, served_url
+from subsetlab_worker import logs
+from subsetlab_worker.settings import Settings
+
+
+@dataclass(frozen=True)
+class Session:
+    """`check` raises if a service that we `own` has broken down."""
+
+    client: Client
+    own: bool = False
+    check: Callable[[], None] = lambda: None
+
+
+@contextmanager
+def open_session(settings: Settings, workers: int | None) -> Iterator[Session]:
+    while not (url := settings.url or served_url(settings)):
+        if (tenancy := Tenancy(settings)).take():
+            with _own_service(settings, tenancy, workers) as session:
+                yield session
+            return
+        time.sleep(0.1)  # Another command is starting the service, or stopping it.
+    with Client(url, find_token(settings)) as client:
+        yield Session(client)
+
+
+@contextmanager
+def _own_service(settings: Settings, tenancy: Tenancy, workers: int | None) -> Iterator[Session]:
+    from subsetlab.local import stack
+
+    with ExitStack() as parts:
+        log = parts.enter_context(settings.in_home("service.log").open("a", buffering=1))
+        logs.configure(log)
+        served = parts.enter_context(stack.running(settings, tenancy, workers=workers, output=log))
+        yield Session(parts.enter_context(Client(served.url, served.token)), True, served.check)

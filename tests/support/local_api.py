@@ -1,0 +1,72 @@
+"""The API served from the test's own process, and results for it without a worker."""
+
+import io
+from contextlib import closing, contextmanager
+
+import httpx
+from sqlalchemy import select
+
+from subsetlab.local import stack
+from subsetlab.local.home import Tenancy
+from subsetlab_db import blobs, jobs, queue, workers
+from subsetlab_db.database import Database
+from subsetlab_db.models import Job
+from subsetlab_db.records import Outcome
+from subsetlab_experiments.arrays import from_npz, from_recipe
+from subsetlab_solvers.execution import solve
+from subsetlab_worker.settings import Settings
+
+
+@contextmanager
+def local_api(home, broker_url, **settings):
+    """A signed-in client whose paths start at /api/v1. It has `url`, `token` and `database`."""
+    settings = Settings(home=home, broker_url=broker_url, **settings)
+    with (
+        stack.running(settings, Tenancy(settings), workers=0) as served,
+        closing(Database(settings.database_address())) as database,
+        httpx.Client(base_url=f"{served.url}/api/v1", timeout=120, trust_env=False) as client,
+    ):
+        client.headers["Authorization"] = f"Bearer {served.token}"
+        client.url, client.token, client.database = served.url, served.token, database
+        yield client
+
+
+def work_off(database, most_jobs=None):
+    """Solve the waiting jobs here, and store their results as a worker does."""
+    unclaimed = select(Job.id).where(Job.state.in_(queue.UNCLAIMED_STATES)).order_by(Job.id)
+    with database.write() as connection:
+        environment = workers.add_environment(connection, "Test CPU", "test BLAS", {"numpy": "2"})
+        for job_id in connection.scalars(unclaimed.limit(most_jobs)).all():
+            claim = jobs.claim(connection, job_id, "here", 10)
+            arrays = _arrays(connection, claim.origin)
+            results = [jobs.Result(r.id, _outcome(arrays, r), 1, environment) for r in claim.runs]
+            jobs.checkpoint(connection, claim, results, 10)
+            jobs.release(connection, job_id)
+
+
+def _arrays(connection, origin):
+    if isinstance(origin, str):
+        return from_npz(io.BytesIO(blobs.load(connection, origin)))
+    return from_recipe(origin)
+
+
+def _outcome(arrays, run):
+    X, y, fit_intercept = arrays.X, arrays.y, arrays.fit_intercept
+    try:
+        found = solve(
+            X, y, run.k, solver=run.solver.name, fit_intercept=fit_intercept, **run.solver.params
+        )
+    except ValueError as error:
+        return Outcome(stop_reason="error", error=str(error), worker="here")
+    support = found.support.tolist()
+    copied = ("stop_reason", "intercept", "rss", "r2", "iterations", "cpu_seconds", "setup_seconds")
+    return Outcome(
+        **{name: getattr(found, name) for name in copied},
+        support=support,
+        columns=arrays.names(support),
+        coef=found.coef.tolist(),
+        tss=float(((y - y.mean() * fit_intercept) ** 2).sum()),
+        recovery=arrays.recovery(support, run.k),
+        wall_seconds=found.cpu_seconds,
+        worker="here",
+    )
