@@ -2,6 +2,7 @@
 
 Each measurement has a process of its own, so that its peak memory is its own. "Work" is the time
 after a first call on a small file has loaded every library; "with start-up" adds that call.
+Each figure is the least of three rounds.
 """
 
 import argparse
@@ -20,6 +21,8 @@ import numpy as np
 from timing import duration, print_table, use_one_core
 
 SMALL_ROWS = 1000
+BLOCK_ROWS = 10_000
+ROUNDS = 3
 
 
 def with_pandas(path: Path) -> None:
@@ -48,31 +51,19 @@ STEPS = {
 }
 
 
-def csv_lines(rows: int, columns: int, digits: int) -> bytes:
+def write_csv(path: Path, rows: int, columns: int, decimals: int) -> Path:
     """Independent normal columns, and a response that depends on the first five."""
+    import pyarrow as pa
+    import pyarrow.csv
+
     generator = np.random.default_rng(0)
-    X = generator.normal(size=(rows, columns))
-    y = X[:, :5].sum(axis=1) + generator.normal(size=rows)
-    stream = io.BytesIO()
-    np.savetxt(stream, np.column_stack([X, y]), fmt=f"%.{digits}g", delimiter=",")
-    return stream.getvalue()
-
-
-def write_csv(path: Path, columns: int, lines: bytes, copies: int = 1) -> Path:
-    with path.open("wb") as file:
-        file.write("".join(f"x{j}," for j in range(columns)).encode() + b"y\n")
-        file.writelines([lines] * copies)
+    schema = pa.schema((name, pa.float64()) for name in [*(f"x{j}" for j in range(columns)), "y"])
+    with pyarrow.csv.CSVWriter(path, schema) as writer:
+        for start in range(0, rows, BLOCK_ROWS):
+            values = generator.normal(size=(columns + 1, min(BLOCK_ROWS, rows - start)))
+            values[-1] += values[:5].sum(axis=0)
+            writer.write(pa.table(list(values.round(decimals)), schema=schema))
     return path
-
-
-def write_files(folder: Path, rows: int, columns: int, digits: int) -> list[Path]:
-    """A small file, one of `rows` rows, and one that repeats those ten times."""
-    lines = csv_lines(rows, columns, digits)
-    return [
-        write_csv(folder / "small.csv", columns, csv_lines(SMALL_ROWS, columns, digits)),
-        write_csv(folder / "once.csv", columns, lines),
-        write_csv(folder / "tenfold.csv", columns, lines, copies=10),
-    ]
 
 
 def measure(step: Callable[[Path], None], small: Path, path: Path) -> tuple[float, float, float]:
@@ -85,12 +76,17 @@ def measure(step: Callable[[Path], None], small: Path, path: Path) -> tuple[floa
     return end - start, end, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def results(folder: Path, rows: int, columns: int, digits: int) -> Iterator[list[str]]:
+def results(folder: Path, counts: list[int], columns: int, decimals: int) -> Iterator[list[str]]:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        small, *paths = pool.apply(write_files, (folder, rows, columns, digits))
+        small = pool.apply(write_csv, (folder / "small.csv", SMALL_ROWS, columns, decimals))
         pool.apply(read_and_fit, (small,))  # Fills the cache of compiled kernels.
-        for count, path in zip((rows, 10 * rows), paths, strict=True):
-            measured = [pool.apply(measure, (step, small, path)) for step in STEPS.values()]
+        for count in counts:
+            path = pool.apply(write_csv, (folder / "large.csv", count, columns, decimals))
+            rounds = [
+                [pool.apply(measure, (step, small, path)) for step in STEPS.values()]
+                for _ in range(ROUNDS)
+            ]
+            measured = np.min(rounds, axis=0)
             pandas_work, pandas_whole, _ = measured[0]
             for name, (work, whole, peak) in zip(STEPS, measured, strict=True):
                 yield [
@@ -104,15 +100,15 @@ def results(folder: Path, rows: int, columns: int, digits: int) -> Iterator[list
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=100_000, help="also run at ten times this")
+    parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument("--columns", type=int, default=200)
-    parser.add_argument("--digits", type=int, default=6, help="significant digits of each number")
+    parser.add_argument("--decimals", type=int, default=6, help="decimal places of each number")
     arguments = parser.parse_args()
     use_one_core()
     with tempfile.TemporaryDirectory() as folder:
         print_table(
             ["Rows", "Step", "Work", "With start-up", "Peak memory"],
-            results(Path(folder), arguments.rows, arguments.columns, arguments.digits),
+            results(Path(folder), arguments.rows, arguments.columns, arguments.decimals),
         )
 
 

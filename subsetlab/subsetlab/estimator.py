@@ -14,7 +14,6 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from subsetlab_experiments.modelling.designs import Account, account_of, sample_of
 from subsetlab_experiments.modelling.records import Request, Sample, Selection
 from subsetlab_experiments.modelling.selection import requested_sizes, select
 from subsetlab_experiments.tables import Encoding, prepare, table_from_frame
@@ -95,13 +94,12 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             time_limit=self.time_limit,
         )
         read = self._read_frame if isinstance(X, pd.DataFrame) else self._read_array
-        sample, sources, account = read(X, y, sample_weight)
+        sample, self.notes_, losses = read(X, y, sample_weight)
         with announcing_compilation():
             selection = select(sample, request)
-        self._keep(selection, sample.names, sources)
-        self.notes_ = list(account.notes)
-        self.warnings_ = [*account.warnings, *selection.warnings]
-        for message in (*account.warnings, *selection.doubts):
+        self._keep(selection, sample.names)
+        self.warnings_ = [*losses, *selection.warnings]
+        for message in (*losses, *selection.doubts):
             warnings.warn(message, stacklevel=2)
         return self
 
@@ -123,7 +121,8 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return self._support.copy()
 
-    def _read_frame(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], Account]:
+    def _read_frame(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], list[str]]:
+        """The sample, with the notes and warnings of its preparation."""
         validate_data(self, X, y, skip_check_array=True)
         self._features = features = column_names(X)
         target, weight = unique_names(["y", "sample_weight"], features)
@@ -141,9 +140,9 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             weights=None if weights is None else weight,
         )
         self._encoding: Encoding | None = design.encoding
-        return sample_of(design), list(design.encoding.sources), account_of(table, design)
+        return Sample.of(design), [*table.notes, *design.notes], list(design.warnings)
 
-    def _read_array(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], Account]:
+    def _read_array(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], list[str]]:
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
         numbered = [f"x{j}" for j in range(X.shape[1])]
         self._features = features = list(getattr(self, "feature_names_in_", numbered))
@@ -166,11 +165,12 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         )
         if sample.weights is not None and not sample.weights.all():
             sample = sample.rows(np.flatnonzero(sample.weights))
-        return sample, names, Account((), ())
+        return sample, [], []
 
-    def _keep(self, selection: Selection, names: Sequence[str], sources: Sequence[str]) -> None:
+    def _keep(self, selection: Selection, names: Sequence[str]) -> None:
         """Lay the answer out over all features, those that the search never saw included."""
         model = selection.chosen
+        sources = names if self._encoding is None else self._encoding.sources
         terms_of: dict[str, list[str]] = {feature: [] for feature in self._features}
         for name, source in zip(names, sources, strict=True):
             terms_of[source].append(name)

@@ -56,15 +56,15 @@ def test_dummies_take_their_columns_place_with_unique_names():
 def test_levels_come_from_the_rows_that_are_kept():
     design = prepare(table(c=["a", *"bcbcbcbcbcb"], d=["u", *"v" * 11], y=with_gaps(1)), "y")
     assert design.columns == ("a", "b", "cc")
-    assert design.warnings == ("Left out d: it is always 'v' in the rows used.",)
+    assert design.warnings[1:] == ("Left out d: it is always 'v' in the rows used.",)
 
 
 def test_one_set_of_complete_rows_serves_all_columns():
     gappy = table(a=with_gaps(1, 2), y=with_gaps(2, 5), unused=with_gaps(7), none=np.nan)
     design = prepare(gappy, "y", exclude=["unused"])
-    assert (design.rows_read, len(design.y)) == (12, 9)
-    assert design.rows.tolist() == [3, 4, *range(6, 13)]
-    assert design.notes[1] == "Dropped 3 rows with missing values (y: 2, a: 2)."
+    assert design.y.tolist() == [row**2 for row in (3, 4, *range(6, 13))]
+    assert design.notes == ("Kept 9 of 12 rows.",)
+    assert design.warnings[0] == "Dropped 3 rows with missing values (y: 2, a: 2)."
 
 
 def test_too_few_complete_rows_is_an_error():
@@ -76,7 +76,7 @@ def test_identifiers_and_dates_are_left_out_and_cost_no_rows():
     labelled = table(
         code=[None, *(f"P-{i}" for i in range(11))],
         day=pd.date_range("2024-01-01", periods=N),
-        month=["31/01/2024", "1 Feb 2024"] * 6,
+        month=["31/01/2024", "1 Feb 2024", "2024Q1", "2024-Q2"] * 3,
         mass=[f"{i}.5 kg" for i in range(N)],
     )
     kinds = [info.kind for info in describe_columns(labelled)[3:]]
@@ -95,6 +95,10 @@ def test_doubtful_columns_are_kept_with_a_warning():
     assert leak.startswith("leak equals the target")
 
 
+def test_a_constant_target_is_warned_of():
+    assert "target is always 2" in prepare(table(y=2), "y").warnings[0]
+
+
 def test_a_stray_word_is_harmless_once_excluded():
     assert prepare(table(c=[*range(11), "oops"]), "y", exclude=["C"]).columns == ("a", "b")
 
@@ -105,6 +109,11 @@ def test_forced_columns_are_matched_by_name():
     assert [design.columns[j] for j in design.forced] == ["Body Mass", "cv", "cw", "twin"]
     assert "a" not in design.columns
     assert prepare(wide, "y", include=["cw"]).forced == (4,)
+    assert len(prepare(wide, "y", include=["a", "twin"]).forced) == 2
+
+
+def test_a_name_is_found_without_its_quotes():
+    assert prepare(table(**{"'c'": range(N)}), "c").target == "'c'"
 
 
 def test_a_text_target_of_two_levels_becomes_zero_and_one():
@@ -189,4 +198,4 @@ def test_published_files_need_no_options(name, target, shape, some_columns):
     design = prepare(read_table(data_file(name), name), target)
     assert design.X.shape == shape
     assert some_columns <= set(design.columns)
-    assert not design.warnings
+    assert all(warning.startswith("Dropped 59 rows") for warning in design.warnings)

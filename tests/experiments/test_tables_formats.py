@@ -133,8 +133,8 @@ def test_an_r_data_frame(name):
     design = prepare(read(R_FILES / name), "price")
     assert design.columns == ("rooms", "area", "townZürich", "floor2", "floor10", "lift")
     assert design.X[:2].tolist() == [[1, 30.5, 1, 1, 0, 1], [2, 41, 0, 0, 1, 0]]
-    assert design.rows.tolist() == [1, 2, 5, 6]
-    assert "2024-03-01" in design.warnings[0]
+    assert design.notes[0] == "Kept 4 of 6 rows."
+    assert "2024-03-01" in design.warnings[1]
 
 
 def test_an_r_list_of_x_and_y():

@@ -63,6 +63,15 @@ HABITS = {
     "cp1252": CLEAN.encode("cp1252"),
     "one cp1252 byte": CLEAN.encode().replace("ü".encode(), b"\xfc", 1),
     "decomposed accent": CLEAN.replace("ü", "u\u0308", 1),
+    "no-break space": CLEAN.replace("New York", "New\u00a0York", 1),
+    "two spaces in a word": CLEAN.replace("New York", "New  York", 1),
+    "wrapped cell": CLEAN.replace("New York", '"New\nYork"', 1),
+    "colour codes": CLEAN.replace("Zürich", "\x1b[32mZürich\x1b[0m", 1),
+    "full-width digits": CLEAN.replace("2.25", "２．２５"),
+    "ruled line": inserted(1, "-----,----,-----,-----") + "\n(6 rows affected)\n",
+    "markdown": "|"
+    + inserted(1, "---,:---,---:,---").replace(",", "|").replace("\n", "|\n|")
+    + "|",
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "old mac line ends": written(end="\r"),
@@ -129,6 +138,14 @@ def test_rows_keep_their_line_numbers():
 def test_code_pages_are_guessed(word, encoding):
     table = read(f"town,y\n{word},1\n{word},2\n".encode(encoding))
     assert table.frame["town"].iloc[0] == word
+
+
+def test_accents_in_a_row_are_not_taken_for_another_script():
+    assert "cp1252" in read("výška;šířka\n1;2\n3;5\n".encode("cp1250")).notes[0]
+
+
+def test_no_break_spaces_part_cells_only_where_nothing_else_does():
+    assert read("x\u00a0y\n1\u00a0234 5\n6 7\n").frame.iloc[0].to_dict() == {"x": 1234, "y": 5}
 
 
 def test_the_encoding_can_be_given():
@@ -224,6 +241,7 @@ def test_a_short_row_lacks_its_last_cells():
         ('x,note\n1,a\n2,b\n3,"c\n4,d\n5,e\n', "line 4 has a quote"),
         (bytes(range(256)) * 9, "not text"),
         (b"\x80\x04\x95\x10", "pickle"),
+        ('[{"x":1,"y":2}]', "JSON"),
     ],
 )
 def test_a_broken_file_names_its_fault(content, cause):

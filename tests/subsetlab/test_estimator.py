@@ -137,12 +137,8 @@ def test_in_pipelines_and_a_grid_search():
     y = X.pop("y")
     selecting = make_pipeline(BestSubsetRegressor(), StandardScaler(), LinearRegression())
     search = GridSearchCV(selecting, {"bestsubsetregressor__k": [1, 2, 4]}, cv=3).fit(X, y)
-    assert list(search.best_estimator_[:-1].get_feature_names_out()) == [
-        "sitewest",
-        "c1",
-        "c3",
-        "c4",
-    ]
+    chosen = search.best_estimator_[:-1].get_feature_names_out()
+    assert list(chosen) == ["sitewest", "c1", "c3", "c4"]
     assert search.score(X, y) > 0.99
 
 

@@ -117,17 +117,8 @@ def test_a_dependent_column_is_chosen_where_it_saves_a_place(fit):
 
 def test_units_and_offsets_change_no_selection(fit):
     frame = planted(noise=3)
-    changed = frame * [1e-9, 1e12, 1e-160, 1, 1, 1e160, 1, 1, 1] + [
-        0,
-        0,
-        0,
-        1e9,
-        -1e9,
-        0,
-        0,
-        0,
-        1e9,
-    ]
+    changed = frame * [1e-9, 1e12, 1e-160, 1, 1, 1e160, 1, 1, 1]
+    changed[["c3", "c4", "y"]] += [1e9, -1e9, 1e9]
     result, plain = fit(changed), fit(frame)
     assert each(result, "columns") == each(plain, "columns")
     assert each(result, "rss") == pytest.approx(each(plain, "rss"), rel=1e-6)
@@ -252,6 +243,13 @@ def test_a_time_limit_leaves_an_answer_marked_unproven(saved):
 def test_bad_flags_are_named(fit, flags, message):
     with pytest.raises(InputError, match=message):
         fit(planted(), *flags.split())
+
+
+def test_how_the_file_was_read_is_told_before_a_column_is_missed(tmp_path):
+    planted().to_csv(tmp_path / "bare.csv", header=False, index=False)
+    result = CliRunner().invoke(app, [str(tmp_path / "bare.csv"), "--target", "y"])
+    assert "no column 'y'" in str(result.exception)
+    assert "No header" in result.stderr
 
 
 def test_a_missing_file_is_named(tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from subsetlab_experiments.tables import Design
 from subsetlab_solvers.contract import Floats, Indices
 
 Columns = tuple[int, ...]
@@ -17,6 +18,10 @@ class Sample:
     names: Sequence[str]
     weights: Floats | None = None
     forced: Columns = ()
+
+    @classmethod
+    def of(cls, design: Design) -> "Sample":
+        return cls(design.X, design.y, design.columns, design.weights, design.forced)
 
     def rows(self, chosen: Indices) -> "Sample":
         weights = None if self.weights is None else self.weights[chosen]

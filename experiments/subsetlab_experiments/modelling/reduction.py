@@ -104,7 +104,7 @@ def _factor(block: Callable[[slice], Floats], n: int, width: int) -> Floats:
         if lengths.all():
             eigenvalues = np.linalg.eigvalsh(gram / np.outer(lengths, lengths))
             if eigenvalues[-1] < _CHOLESKY_CONDITION * eigenvalues[0]:
-                return np.linalg.cholesky(gram, upper=True)
+                return np.asarray(np.linalg.cholesky(gram, upper=True))
     factor = np.empty((0, width))
     for rows in slices:
         factor = triangle(np.vstack([factor, block(rows)]))

@@ -100,13 +100,13 @@ def _explore(search: Search, judge: Formula) -> dict[int, Subset]:
             best, least = k, value
 
     path: dict[int, Subset] = {}
-    while wanted := set(range(max(best - _BELOW, smallest), min(best + _ABOVE, largest) + 1)) - set(
-        path
-    ):
-        path = search.path(wanted | set(path))
+    while True:
+        around = range(max(best - _BELOW, smallest), min(best + _ABOVE, largest) + 1)
+        if all(k in path for k in around):
+            return _until_perfect(search, path)
+        path = search.path({*around, *path})
         scores = _scores(path, judge)
         best = min(path, key=lambda k: loss(judge.name, scores.get(k)))
-    return _until_perfect(search, path)
 
 
 def _until_perfect(search: Search, path: dict[int, Subset]) -> dict[int, Subset]:

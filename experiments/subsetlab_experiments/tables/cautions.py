@@ -23,6 +23,8 @@ def spelling_cautions(levels: Mapping[str, Sequence[str]]) -> Iterator[str]:
 
 
 def number_cautions(X: np.ndarray, terms: Sequence[Term], y: np.ndarray) -> Iterator[str]:
+    if (y == y[0]).all():
+        yield f"The target is always {y[0]:g}, so there is nothing to predict."
     for term, column in zip(terms, X.T, strict=True):
         if column[0] == y[0] and np.array_equal(column, y):
             yield f"{term.name} equals the target, and so fits it perfectly."

@@ -1,7 +1,6 @@
 """Cells of text: which are missing, and the numbers that the others spell."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from subsetlab_experiments.tables.names import quoted
+from subsetlab_experiments.tables.names import clean_text, quoted
 from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_solvers.errors import InputError
 
@@ -23,6 +22,7 @@ DECIMAL_COMMA_NOTE = "The decimal mark is a comma."
 
 _BLANKS = " \u00a0\u202f\u2009"
 _CURRENCY = "[$€£¥₹]"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－％", "0123456789.,+-%")
 _EXPONENT = r"([eE][+-]?\d+)?"
 
 
@@ -44,11 +44,15 @@ class NumberStyle:
         signed = rf"[+−-]?{amount}|\({amount}\)|{_CURRENCY}{gap}[−-]{digits}|{digits}-"
         return rf"^({signed}|[+−-]?(?i:inf|infinity))$"
 
+    @cached_property
+    def _compiled(self) -> re.Pattern[str]:
+        return re.compile(self.pattern, re.ASCII)
+
     def spells(self, cells: pa.Array) -> pa.Array:
         return pc.match_substring_regex(cells, self.pattern)
 
     def spells_one(self, cell: str) -> bool:
-        return re.match(self.pattern, cell, re.ASCII) is not None
+        return self._compiled.match(cell) is not None
 
     def spells_all(self, cells: pa.Array) -> bool:
         if not all(self.spells_one(cell) for cell in cells[:8].to_pylist() if cell):
@@ -106,13 +110,19 @@ def without(cells: pa.Array, markers: Iterable[str]) -> pa.Array:
 
 
 def trimmed(cells: pa.Array, na: Iterable[str] = ()) -> pa.Array:
-    """The cells without outer blanks, with accents in one form, and null where missing."""
+    """The cells without outer blanks, each in its plain form, and null where missing."""
     cells = pc.utf8_trim(cells, _BLANKS + "\t\r\n\u200b\u3000\ufeff")
-    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+    odd = pc.or_(pc.invert(pc.ascii_is_printable(cells)), pc.match_substring(cells, "  "))
+    if pc.any(odd).as_py():
         coded = cells.dictionary_encode()
-        composed = [unicodedata.normalize("NFC", text) for text in coded.dictionary.to_pylist()]
-        cells = pa.array(composed, TEXT).take(coded.indices)
+        cells = pa.array(map(_plain, coded.dictionary.to_pylist()), TEXT).take(coded.indices)
     return without(cells, (*MISSING, *na))
+
+
+def _plain(cell: str) -> str:
+    """Cells that look the same must be the same level, or the same number."""
+    number = cell.translate(_FULL_WIDTH)
+    return number if number != cell and is_number(number) else clean_text(cell)
 
 
 def parse_numbers(

@@ -22,7 +22,7 @@ _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|gmt|[+-]\d\d:
 _DATES = (
     r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}",
     r"\d{1,2}[-/.] ?\d{1,2}[-/.] ?\d\d(\d\d)?",
-    r"(19|20)\d\d[-/](0[1-9]|1[0-2])",
+    r"(19|20)\d\d([-/](0[1-9]|1[0-2])|[- ]?q[1-4])",
     r"\d{4}年\d{1,2}月\d{1,2}日",
     rf"({_DAY}[ /-]?)?{_MONTH}[ ,/-]*\d\d(\d\d)?",
     rf"{_DAY}[ -]{_MONTH}",
@@ -93,11 +93,11 @@ def _text_kind(column: pd.Series) -> tuple[Kind, str]:
         # Fewer than two rows for each value: dummies would only memorise the rows.
         too_many = len(distinct) > max(len(column) / 2, 5) or 2 < len(distinct) == len(column)
         if too_many or len(distinct) > MOST_LEVELS:
+            example = quoted(sample[0])
             if all(_QUANTITY.fullmatch(value) for value in sample):
-                example = quoted(sample[0])
                 return "identifier", f"it is text such as {example}; remove the unit to use it"
             spread = f"{len(distinct):,} different values in {len(column):,} rows"
-            return "identifier", f"it looks like an identifier, with {spread}"
+            return "identifier", f"it looks like an identifier, with {spread}, such as {example}"
     levels = levels_of(column)
     return "text", f"{counted(len(levels), 'level')}: {listed([quoted(x) for x in levels], 6)}"
 

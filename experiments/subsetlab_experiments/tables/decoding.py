@@ -80,7 +80,8 @@ def _code_page(sample: bytes) -> str:
     """Accented letters stand among plain ones, whereas other scripts fill whole words."""
     words = re.findall(rb"[\x80-\xff][\x40-\x7a\x80-\xff]*", sample)
     in_runs = sum(len(run) for run in re.findall(rb"[\x80-\xff]{3,}", sample))
-    if in_runs < len(words):
+    latin = sum(re.search(rb"[a-z]{2}", word) is not None for word in words)
+    if in_runs < len(words) or 2 * latin > len(words):
         return "cp1252"
     from charset_normalizer import from_bytes
 

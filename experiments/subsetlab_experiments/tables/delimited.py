@@ -15,7 +15,7 @@ from subsetlab_experiments.tables.decoding import to_utf8
 from subsetlab_experiments.tables.frames import tidy
 from subsetlab_experiments.tables.grid import aside, gather, is_footer, name_columns
 from subsetlab_experiments.tables.layout import SAMPLE_ROWS, Layout, find_layout
-from subsetlab_experiments.tables.names import clean_name, find_name, unique_names
+from subsetlab_experiments.tables.names import clean_text, find_name, unique_names
 from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.records import (
     BLANKS,
@@ -76,7 +76,7 @@ def _types(
     fraction = rf"([{style.decimal}]\d*)?([eE][+-]?\d+)?" if style else ""
     plain = re.compile(rf"[+-]?\d+{fraction}").fullmatch
     missing = _null_spellings(options)
-    names = unique_names([clean_name(name) for name in layout.names])
+    names = unique_names([clean_text(name) for name in layout.names])
     declared = {find_name(name, names, "categorical") for name in options.categorical}
     number = pa.float64() if style else pa.int64()
     types = []

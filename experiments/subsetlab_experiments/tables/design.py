@@ -25,8 +25,8 @@ _BYTES_PER_TERM = 500
 class Design:
     """A regression problem with finite values, and an account of how it came from the table.
 
-    `forced` indexes `columns`. `rows` are the table's numbers of the rows that were kept. `notes`
-    tell of rows and encodings, and `warnings` of the columns left out unasked, or kept in doubt.
+    `forced` indexes `columns`. `warnings` tell of rows and columns that were left out unasked or
+    kept in doubt, and `notes` of the rest.
     """
 
     X: np.ndarray
@@ -35,8 +35,6 @@ class Design:
     target: str
     weights: np.ndarray | None
     forced: tuple[int, ...]
-    rows_read: int
-    rows: np.ndarray
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     encoding: Encoding
@@ -72,14 +70,14 @@ def prepare(
         barred[weights] = "it holds the weights"
     infos = [describe(name, column) for name, column in columns.items() if name not in barred]
     predictors, unusable = _choose_predictors(infos, columns, keep_redundant)
-    warnings = [f"Left out {info.name}: {info.remark}." for info in unusable]
     barred |= {info.name: info.remark for info in unusable}
 
     response, coding = _response(target, columns[target])
     used = {name: columns[name] for name in (target, *predictors)}
     if weights is not None:
         used[weights] = checked_weights(weights, columns[weights])
-    keep, row_notes = complete_rows(used, weights)
+    keep, warnings = complete_rows(used, weights)
+    warnings += [f"Left out {info.name}: {info.remark}." for info in unusable]
     y = response[keep]
 
     levels = {n: levels_of(used[n][keep]) for n in predictors if used[n].dtype.kind != "f"}
@@ -115,9 +113,7 @@ def prepare(
         target=target,
         weights=None if weights is None else used[weights].to_numpy()[keep],
         forced=tuple(j for j, term in enumerate(terms) if term in forced),
-        rows_read=len(keep),
-        rows=rows,
-        notes=(*row_notes, *coding),
+        notes=(f"Kept {len(y):,} of {len(keep):,} rows.", *coding),
         warnings=tuple(warnings),
         encoding=Encoding(tuple(terms), levels),
     )

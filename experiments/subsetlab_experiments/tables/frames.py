@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from subsetlab_experiments.tables import cells
-from subsetlab_experiments.tables.names import clean_name, find_name, listed, unique_names
+from subsetlab_experiments.tables.names import clean_text, find_name, listed, unique_names
 from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 from subsetlab_solvers.errors import InputError
@@ -33,7 +33,7 @@ def stored_factor(labels: pd.Series) -> pd.Series:
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
-    return unique_names([clean_name(label) for label in frame.columns])
+    return unique_names([clean_text(label) for label in frame.columns])
 
 
 def tidy(
@@ -72,7 +72,7 @@ def tidy(
                 columns[name] = np.where(np.isin(values, missing_codes), np.nan, values)
 
     renamed = [
-        name for name, label in zip(names, frame.columns, strict=True) if name != clean_name(label)
+        name for name, label in zip(names, frame.columns, strict=True) if name != clean_text(label)
     ]
     naming = [f"Blank or repeated names became {listed(renamed)}."] if renamed else []
     tidied = pd.DataFrame(columns, index=frame.index, copy=False)

@@ -16,6 +16,7 @@ from subsetlab_solvers.errors import InputError
 
 _CELLS_PER_BATCH = 1 << 19
 _ROW_NAME_HEADERS = ("", "Unnamed: 0", "rownames", "row.names")
+_RULE = re.compile(r":?[-=_]{3,}:?")
 _SUMMARY = re.compile(
     r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totale|mean|average)\s*:?", re.IGNORECASE
 )
@@ -61,6 +62,8 @@ def aside(row: Row, layout: Layout) -> str | None:
         return "a comment"
     if row.cells == layout.names and not all(map(is_number, row.filled)):
         return "a repeat of the header"
+    if all(_RULE.fullmatch(cell) for cell in row.cells if cell):
+        return "a ruled line"
     return None
 
 

@@ -6,11 +6,17 @@ from collections.abc import Collection, Iterable, Sequence
 
 from subsetlab_solvers.errors import InputError, suggestion
 
+# A terminal's colour codes, control characters, and marks of no width that spell nothing.
+_INVISIBLE = re.compile(
+    r"\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff"
+    r"\ud800-\udfff]"
+)
 
-def clean_name(label: object) -> str:
-    """One line of visible text. Spreadsheets wrap names, and pasting brings invisible marks."""
-    text = unicodedata.normalize("NFC", " ".join(str(label).split()))
-    return "".join(letter for letter in text if letter.isprintable()).strip()
+
+def clean_text(label: object) -> str:
+    """One line of visible text. Spreadsheets wrap cells, and pasting brings invisible marks."""
+    words = (_INVISIBLE.sub("", word) for word in str(label).split())
+    return unicodedata.normalize("NFC", " ".join(filter(None, words)))
 
 
 def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str]:
@@ -31,10 +37,10 @@ def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str
 
 
 def find_name(wanted: str, names: Collection[str], field: str, noun: str = "column") -> str:
-    """The name itself, or else the only one that differs from it in letter case or spacing."""
+    """The name itself, or else the only one that differs from it in case, spacing or quotes."""
     if wanted in names:
         return wanted
-    for simplify in (clean_name, _letters):
+    for simplify in (clean_text, _letters):
         matches = [name for name in names if simplify(name) == simplify(wanted)]
         if len(matches) == 1:
             return matches[0]
@@ -44,7 +50,7 @@ def find_name(wanted: str, names: Collection[str], field: str, noun: str = "colu
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"[\s_]", "", clean_name(name)).casefold()
+    return re.sub(r"[\s_']", "", clean_text(name)).casefold()
 
 
 def listed(items: Collection[object], most: int = 12) -> str:

@@ -43,6 +43,8 @@ _UNSUPPORTED = {
     b"\x80\x04\x95": "a pickle, which could run code; save the table as CSV or Parquet",
     b"\x80\x05\x95": "a pickle, which could run code; save the table as CSV or Parquet",
     b"%PDF-": "a PDF document; save the table as CSV or xlsx",
+    b'{"': "JSON; save the table as CSV or Parquet",
+    b'[{"': "JSON; save the table as CSV or Parquet",
     b"<!DOCTYPE html": "a web page, not a table; download the file itself",
 }
 

@@ -47,7 +47,9 @@ def records(content: bytes, delimiter: str) -> Iterator[Row]:
 
 def _words(line: str) -> list[str]:
     if '"' not in line:
-        return line.split() if line.isascii() else re.findall(r"[^ \t\n]+", line)
+        # Beside plain blanks, a no-break space belongs to its cell, as in 1 234.
+        mixed = not line.isascii() and re.search(r"[ \t]", line)
+        return re.findall(r"[^ \t\n]+", line) if mixed else line.split()
     return [bare or text.replace('""', '"').strip() for text, bare in _WORD.findall(line.strip())]
 
 
@@ -94,9 +96,8 @@ def _merit(content: bytes, delimiter: str) -> tuple[bool, ...]:
     even = widths[width] > 0.6 * len(rest) and (len(rest) > 1 or len(rows) <= 2)
     numeric = [any(map(is_number, cells[:50] + cells[-50:])) for cells in rest]
     numbers = 2 * sum(numeric) >= len(rest)
-    if delimiter == "\t" and widths[width] < len(
-        rest
-    ):  # Columns may be aligned by tabs and spaces together.
+    if delimiter == "\t" and widths[width] < len(rest):
+        # Columns may be aligned by tabs and spaces together.
         spaced = (cell for cells in rest for cell in cells if _NUMBERS_APART.fullmatch(cell))
         numbers &= all(map(is_number, spaced))
     headed = not numeric[0] or (start > 0 and len(rows[start - 1]) == width - 1 > 1)

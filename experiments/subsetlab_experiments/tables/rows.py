@@ -25,7 +25,10 @@ def checked_weights(name: str, column: pd.Series) -> pd.Series:
 def complete_rows(
     used: Mapping[str, pd.Series], weights: str | None
 ) -> tuple[np.ndarray, list[str]]:
-    """One set of rows for every subset, or their residual sums could not be compared."""
+    """The rows to keep, and warnings that count the others.
+
+    One set of rows serves every subset, or their residual sums could not be compared.
+    """
     keep = np.ones(len(next(iter(used.values()))), dtype=bool)
     gaps = {}
     for name, column in used.items():
@@ -48,4 +51,4 @@ def complete_rows(
         advice = ["Exclude the columns that have most gaps."] if gaps else []
         reason = f"too few complete rows to fit: {kept} of {len(keep):,}."
         raise InputError(" ".join([reason, *dropped, *advice]))
-    return keep, [f"Kept {kept:,} of {len(keep):,} rows.", *dropped]
+    return keep, dropped

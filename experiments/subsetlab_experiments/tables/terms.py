@@ -33,7 +33,7 @@ def drop_redundant(
 ) -> tuple[np.ndarray, list[Term], list[str]]:
     """X and its terms without constants and exact copies, and warnings that name those.
 
-    The first copy wins, unless a later one is forced in. X is overwritten, to save a copy of it.
+    The first copy wins, but a forced column always stays. X is overwritten, to save a copy of it.
     """
     constants, copies, kept = [], [], []
     # Equal columns have equal sums, so that a column is compared with few others, if any.
@@ -46,7 +46,7 @@ def drop_redundant(
             continue
         alike = by_sum.setdefault(float((column * mixer).sum()), [])
         original = next((i for i in alike if np.array_equal(X[:, i], column)), None)
-        if original is None:
+        if original is None or terms[j] in forced:
             alike.append(j)
             kept.append(j)
         else:

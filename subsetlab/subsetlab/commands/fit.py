@@ -63,8 +63,7 @@ def fit(
 
     from subsetlab.commands import fit_output
     from subsetlab.commands.fit_progress import watching
-    from subsetlab_experiments.modelling.designs import account_of, sample_of
-    from subsetlab_experiments.modelling.records import Request
+    from subsetlab_experiments.modelling.records import Request, Sample
     from subsetlab_experiments.modelling.selection import requested_sizes, select
     from subsetlab_experiments.tables import ReadOptions, prepare, read_table
     from subsetlab_experiments.validation import explain
@@ -85,11 +84,11 @@ def fit(
                 "categorical": categorical,
             }
         )
-        table = read_table(file, file.name, reading)
     except ValidationError as error:
         raise explain(error.errors()[0], error.errors()[0]["loc"]) from None
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    table = read_table(file, file.name, reading)
+    # Told at once: how the file was read is often the reason that a column is not found.
+    fit_output.tell(table.notes, ())
     design = prepare(
         table,
         target,
@@ -98,15 +97,15 @@ def fit(
         weights=weights,
         expand=expand,  # type: ignore[arg-type]  # prepare checks it
     )
-    account = account_of(table, design)
+    notes = [*table.notes, *design.notes]
     del table  # The design has its own copy of the numbers.
-    fit_output.tell(account.notes, account.warnings)
+    fit_output.tell(design.notes, design.warnings)
 
     with watching(solver) as observer:
-        selection = select(sample_of(design), request, observer)
+        selection = select(Sample.of(design), request, observer)
     fit_output.tell((), selection.warnings)
     if json:
-        fit_output.print_json(selection, design, account)
+        fit_output.print_json(selection, design, notes)
     else:
         fit_output.print_tables(selection, design, solver)
     if plot:

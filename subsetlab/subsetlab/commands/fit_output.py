@@ -9,7 +9,6 @@ from rich.table import Table
 
 from subsetlab.commands.console import err, out
 from subsetlab_experiments.modelling.criteria import LABELS
-from subsetlab_experiments.modelling.designs import Account
 from subsetlab_experiments.modelling.records import Columns, Model, Selection
 from subsetlab_experiments.tables import Design
 from subsetlab_experiments.tables.names import counted
@@ -26,13 +25,13 @@ def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
         err.print(f"Warning: {warning}", style="yellow")
 
 
-def print_json(selection: Selection, design: Design, account: Account) -> None:
+def print_json(selection: Selection, design: Design, notes: Sequence[str]) -> None:
     document = {
         "target": design.target,
         "n": len(design.y),
         "p": len(design.columns),
-        "notes": account.notes,
-        "warnings": [*account.warnings, *selection.warnings],
+        "notes": notes,
+        "warnings": [*design.warnings, *selection.warnings],
         "criterion": selection.criterion,
         "selected_k": selection.chosen.k,
         "models": [
@@ -60,8 +59,8 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
         advice = "a longer --time-limit" if solver == "exact" else "--solver exact"
         out.print(f"\nAn unproven set is the best found; {advice} may prove or improve it.")
     several = len(selection.models) > 1
-    heading = f"* Chosen by {LABELS[selection.criterion]}:" if several else "Model of size"
-    out.print(f"\n{heading} k = {chosen.k}, R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}\n")
+    heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
+    out.print(f"\n{heading}k = {chosen.k}, R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}\n")
     out.print(_coefficient_table(chosen, design))
 
 
