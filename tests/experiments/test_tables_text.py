@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from subsetlab_experiments.tables import ReadOptions, delimited, prepare, read_table
+from subsetlab_experiments.tables import ReadOptions, delimited, prepare, read_table, regular
 from subsetlab_solvers.errors import InputError
 
 NAMES = ["größe", "town", "count", "price"]
@@ -249,12 +249,14 @@ def test_a_broken_file_names_its_fault(content, cause):
         read(content)
 
 
-def test_a_large_file_is_read_exactly():
+def test_a_large_file_is_read_exactly(monkeypatch):
+    monkeypatch.setattr(regular, "BLOCK_BYTES", 5000)
+    monkeypatch.setattr(delimited, "gather", None)
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 6)), columns=list("abcdef"))
     frame.iloc[1500, 2] = np.nan
     frame["g"] = ["a, b", "c"] * 1000
     for style in ({}, {"sep": ";", "decimal": ","}):
-        found = read(frame.to_csv(**style)).frame
+        found = read(frame.to_csv(**style).replace("\n1700", "\n\r\n1700")).frame
         pd.testing.assert_frame_equal(found.reset_index(drop=True), frame, check_exact=True)
 
 
