@@ -27,11 +27,19 @@ def test_figures_follow_the_axes_that_vary():
     assert names(frame()) == set()
     assert names(frame(QUEUED)) == ALWAYS | {"recovery"}
     assert names(study(sizes=())) == ALWAYS | {"gap-by-k"}
-    both = study(regimes=("od", "ud"), correlations=("constant", "exponential"))
-    assert names(both) == set(FIGURES)
+    grid = study(
+        sizes=("small-1", "small-2"), regimes=("od", "ud"), correlations=("constant", "exponential")
+    )
+    assert names(grid) == set(FIGURES)
 
 
-@pytest.mark.parametrize("name", sorted(names(study())))
+def test_facets_with_too_few_problems_are_not_listed():
+    assert names(study(examples=(1,))) == ALWAYS | {"recovery", "gap-by-k"}
+
+
+@pytest.mark.parametrize(
+    "name", [*sorted(ALWAYS), "gap-boxes-od-constant", "gap-by-k", "profile-rss-facets", "recovery"]
+)
 def test_labels_stay_text_in_a_study_under_way(name):
     runs = study(AWKWARD, examples=(1,))
     runs.loc[runs["solver"] == AWKWARD[0], "status"] = "failed"

@@ -139,7 +139,7 @@ def test_cpu_and_limit_tables():
 
 def test_summary_table_by_any_axes():
     table = build_table("summary", frame({}, {"solver": "b", "rss": 1.5}), by=["snr", "k"])
-    assert table.header[:5] == ["SNR", "k", "Solver", "Best %", "Median gap %"]
+    assert table.header[:5] == ["SNR", "k", "Solver", "Best (%)", "Median gap (%)"]
     assert [row[:5] for row in table.rows] == [[1, 5, "a", 100, 0], [1, 5, "b", 0, 50]]
 
 

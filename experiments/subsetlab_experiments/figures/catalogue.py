@@ -39,18 +39,24 @@ class FigureInfo:
 
 @dataclass(frozen=True)
 class _Entry:
-    """`select` picks the runs shown. The figure is listed if any of the facets `varied` varies."""
+    """`select` picks the runs shown.
+
+    A figure that splits them by `facets` is listed only if that gives several groups, with
+    `fewest` problems in each on average: thinner ones show noise.
+    """
 
     info: FigureInfo
     draw: Callable[[Sheet, pd.DataFrame], None]
     select: Callable[[pd.DataFrame], pd.DataFrame] = lambda runs: runs
-    varied: Sequence[str] = ()
+    facets: Sequence[str] = ()
+    fewest: int = 1
 
-    def suits(self, runs: pd.DataFrame) -> bool:
-        shown = self.select(runs)
-        if self.varied:
-            return any(shown[facet].nunique() > 1 for facet in self.varied)
-        return not shown.empty
+    def suits(self, problems: pd.DataFrame) -> bool:
+        shown = self.select(problems)
+        if not self.facets:
+            return not shown.empty
+        groups = len(shown.drop_duplicates(self.facets))
+        return groups > 1 and len(shown) >= self.fewest * groups
 
 
 def available(runs: pd.DataFrame) -> list[FigureInfo]:
@@ -135,7 +141,8 @@ def _boxes(regime: str, correlation: str) -> _Entry:
         select=lambda runs: runs[
             runs["regime"].isin([regime]) & runs["correlation"].isin([correlation])
         ],
-        varied=("noise", "truth", "scale"),
+        facets=("noise", "truth", "scale"),
+        fewest=4,
     )
 
 
@@ -149,7 +156,8 @@ def _profile(measure: Measure, faceted: bool, drop_limited: bool) -> _Entry:
             "A run that failed or hit a limit is never solved.",
         ),
         partial(profiles, measure=measure, faceted=faceted, drop_limited=drop_limited),
-        varied=("source", "scale") if faceted else (),
+        facets=("source", "scale") if faceted else (),
+        fewest=8,
     )
 
 

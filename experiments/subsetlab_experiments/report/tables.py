@@ -18,14 +18,14 @@ _HEADINGS = {"dataset": "Data set", "snr": "SNR", "snr_definition": "SNR definit
 }
 
 _COLUMNS: dict[str, Callable[[SummaryRow], Cell]] = {
-    "Best %": lambda row: _percent(row.share_best),
-    "Median gap %": attrgetter("median_gap_percent"),
-    "Mean gap %": attrgetter("mean_gap_percent"),
-    "Max gap %": attrgetter("max_gap_percent"),
-    "Search CPU s": attrgetter("mean_cpu_seconds"),
-    "Total CPU s": attrgetter("mean_total_cpu_seconds"),
-    "Recovery %": lambda row: _percent(row.mean_recovery),
-    "Proven %": lambda row: _percent(row.share_proven),
+    "Best (%)": lambda row: _percent(row.share_best),
+    "Median gap (%)": attrgetter("median_gap_percent"),
+    "Mean gap (%)": attrgetter("mean_gap_percent"),
+    "Max gap (%)": attrgetter("max_gap_percent"),
+    "Search CPU (s)": attrgetter("mean_cpu_seconds"),
+    "Total CPU (s)": attrgetter("mean_total_cpu_seconds"),
+    "Recovery (%)": lambda row: _percent(row.mean_recovery),
+    "Proven (%)": lambda row: _percent(row.share_proven),
     "Limit hits": attrgetter("limit_hits"),
     "Done": attrgetter("done"),
     "Failed": attrgetter("failed"),
