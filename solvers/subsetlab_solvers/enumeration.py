@@ -14,7 +14,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations, combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,8 +76,8 @@ def _scan_tiles(referee: Referee, rest: Remainder, count: int) -> Iterator[None]
 
     cutoff = math.inf
     for corner in combinations_with_replacement(range(0, size, _TILE), count):
-        pivot, end = corner[0], min(corner[0] + _TILE, size)
-        top, left = corner[-2:]
+        first, top, left = corner[0], corner[-2], corner[-1]
+        pivot, end = first, min(first + _TILE, size)
         while pivot < end:
             if tally["cutoff"] < cutoff:
                 cutoff = tally["cutoff"]
@@ -87,8 +87,8 @@ def _scan_tiles(referee: Referee, rest: Remainder, count: int) -> Iterator[None]
                 _scan_pairs(referee, rest, tile(top, left), top, left, -1, 0 * diagonal, diagonal)
                 pivot = end
             else:
-                tiles = tile(corner[0], top), tile(corner[0], left), tile(top, left)
-                pivot = _scan_triples(referee, rest, *tiles, *corner, pivot, diagonal)
+                tiles = tile(first, top), tile(first, left), tile(top, left)
+                pivot = _scan_triples(referee, rest, *tiles, first, top, left, pivot, diagonal)
             yield
 
 
@@ -98,17 +98,18 @@ def finish(referee: Referee, rest: Remainder, count: int) -> None:
     size, n = len(rest.columns), rest.vectors.shape[1]
     scaled, diagonal = _screen(rest, referee.tally[0].cutoff)
     referee.tally[0].work += 200 + size * (10 + n)
+    zero: Any = np.int64(0)  # For a literal, Numba would compile each callee once more.
     if count == 1:
         for j in range(size):
             if diagonal[j] <= 0.0:
-                _refit(referee, rest, np.int64(-1), np.int64(-1), j)
+                _refit(referee, rest, zero - 1, zero - 1, j)
         return
     M = np.dot(rest.vectors[:size], rest.vectors[:size].T)
     for i in range(size):
         for j in range(size):
             M[i, j] -= scaled[i] * scaled[j]
     referee.tally[0].work += size * size * (1 + n // 32)
-    zero = pivot = np.int64(0)
+    pivot = zero
     if count == 2:
         _scan_pairs(referee, rest, M, zero, zero, zero - 1, np.zeros(size), diagonal)
     while count == 3 and pivot < size:
@@ -196,7 +197,7 @@ def _scan_pairs(
         start = max(width - (left + width - i0 + 2) // 4 * 4, 0)
         suspect = False
         for j in range(np.uint64(start), np.uint64(width)):
-            at, g_j, d_j = left + np.int64(j), g_right[j], d_right[j]
+            at, g_j, d_j = left + int(np.int64(j)), g_right[j], d_right[j]
             suspect |= (
                 (_fails(ij[i0 - top, j] - g0 * g_j, d0, d_j) & (at > i0))
                 | (_fails(ij[i1 - top, j] - g1 * g_j, d1, d_j) & (at > i1))

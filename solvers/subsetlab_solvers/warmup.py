@@ -1,10 +1,8 @@
 """Compiling kernels ahead of the runs that are timed, and telling people why they wait."""
 
-import inspect
 import sys
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 from numba.core import event
@@ -12,6 +10,7 @@ from numba.extending import is_jitted
 
 from subsetlab_solvers.contract import Control
 from subsetlab_solvers.errors import InputError, SolverError
+from subsetlab_solvers.kernel import imported_by, stamp
 from subsetlab_solvers.problem import Problem
 from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
 from subsetlab_solvers.scoring import score
@@ -42,23 +41,19 @@ def warm_up(solver: Solver) -> None:
                 with suppress(InputError):  # A solver may refuse wide data.
                     solver.function(problem, k, solver.parse_params(values), control)
     if solver.name in _BUILT_ON_TABU:
-        # So little effort makes tabu screen the columns, as it does on large problems.
-        tabu = get_solver("tabu")
-        problem = Problem(random.standard_normal((24, 130)), y)
+        # With this many columns a proof goes by tiles, and with so little effort tabu screens them.
+        problem, tabu = Problem(random.standard_normal((24, 130)), y), get_solver("tabu")
+        for k in 2, 3:
+            solver.function(problem, k, solver.params_model(), control)
         tabu.function(problem, 3, tabu.parse_params({"effort": 1e-6}), control)
 
 
 def is_compiled(name: str) -> bool:
-    """A guess, from the dates of files, whether the disk cache holds this solver's kernels."""
-    modules = {sys.modules[score.__module__]}
+    """A guess, from the names of files, whether the disk cache holds this solver's kernels."""
+    modules = imported_by(score.__module__)
     if name in BUILT_IN:
         with suppress(SolverError):  # One that cannot be loaded has nothing to compile.
-            modules.add(sys.modules[get_solver(name).function.__module__])
-    pending = list(modules)
-    while pending:
-        found = _imports(pending.pop()) - modules
-        modules |= found
-        pending += found
+            modules |= imported_by(get_solver(name).function.__module__)
     return all(map(_is_cached, modules))
 
 
@@ -67,20 +62,11 @@ def announcing_compilation() -> AbstractContextManager[None]:
     return event.install_listener("numba:compile", _NOTICE)
 
 
-def _imports(module: ModuleType) -> set[ModuleType]:
-    homes = (inspect.getmodule(value) for value in vars(module).values())
-    return {home for home in homes if home and home.__package__ == __package__}
-
-
-def _is_cached(module: ModuleType) -> bool:
-    source = Path(inspect.getfile(module))
-    folders = {
-        Path(value.stats.cache_path)
-        for value in vars(module).values()
-        if is_jitted(value) and value.__module__ == module.__name__ and value.stats.cache_path
-    }
-    indexes = (index for folder in folders for index in folder.glob(f"{source.stem}.*.nbi"))
-    return not folders or any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes)
+def _is_cached(module: str) -> bool:
+    kernels = filter(is_jitted, vars(sys.modules[module]).values())
+    folders = {value.stats.cache_path for value in kernels if value.__module__ == module}
+    pattern = f"*_{stamp(module)}-*.nbi"
+    return all(folder and any(Path(folder).glob(pattern)) for folder in folders)
 
 
 class _Notice(event.Listener):

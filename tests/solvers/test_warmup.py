@@ -1,9 +1,12 @@
 import io
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
+import pytest
 
 from subsetlab_solvers import warmup
 
@@ -38,6 +41,13 @@ with event.install_recorder("numba:compile") as recorder:
 assert not recorder.buffer
 """
 
+SOLVE_AND_LOOK = """
+from subsetlab_solvers.execution import solve
+from subsetlab_solvers.warmup import is_compiled
+solution = solve([[1, 0, 1], [0, 1, 3], [1, 5, 2], [4, 0, 0]], [1, 1, 6, 4], 2, "fs")
+print(solution.support, is_compiled("fs"))
+"""
+
 
 def test_nothing_is_compiled_or_loaded_after_a_warm_up():
     subprocess.run([sys.executable, "-c", AFTER_WARMING_UP], check=True)
@@ -46,6 +56,41 @@ def test_nothing_is_compiled_or_loaded_after_a_warm_up():
 def test_importing_compiles_nothing_and_an_empty_cache_is_noticed(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", ON_IMPORT], check=True, env=environment)
+
+
+@pytest.fixture
+def installation(tmp_path):
+    """A copy of the package, and a way to run Python on it with a home of its own."""
+    package = tmp_path / "subsetlab_solvers"
+    source = Path(warmup.__file__).parent
+    shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
+    home = str(tmp_path / "home")
+    environment = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
+
+    def run(script):
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
+
+    return package, run
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_a_read_only_installation_solves(tmp_path, installation, has_home):
+    package, run = installation
+    # A file in a folder's place stops root too, as permissions do not.
+    (package / "__pycache__").touch()
+    if not has_home:
+        (tmp_path / "home").touch()
+    assert run(SOLVE_AND_LOOK) == f"[0 1] {has_home}"
+
+
+def test_changing_one_file_renews_the_kernels_of_those_that_import_it(installation):
+    package, run = installation
+    script = "from subsetlab_solvers.kernel import tie_limit; print(tie_limit(0.0))"
+    assert run(script) == "1e-12"
+    with (package / "tolerances.py").open("a") as file:
+        file.write("PERFECT = 0.5\n")
+    assert run(script) == "0.5"
 
 
 def test_compilation_is_announced_once_and_only_on_a_terminal(monkeypatch):
