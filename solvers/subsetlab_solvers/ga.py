@@ -13,8 +13,9 @@ from pydantic import Field
 
 from subsetlab_solvers.contract import Answer, Control, Floats, Indices, Params, StopReason
 from subsetlab_solvers.ga_breeding import Breeder, Genes, breed
-from subsetlab_solvers.ga_fitness import LANES, Fitness, rss_of, screen, useful_genes
+from subsetlab_solvers.ga_fitness import Fitness, rss_of, useful_genes
 from subsetlab_solvers.ga_mutation import kept_distribution
+from subsetlab_solvers.ga_screen import LANES, Sieve, screen
 from subsetlab_solvers.incumbent import Incumbent
 from subsetlab_solvers.kernel import kernel, tie_limit
 from subsetlab_solvers.problem import Problem
@@ -61,7 +62,8 @@ def ga(problem: Problem, k: int, params: GaParams, control: Control) -> Answer:
         ("mutation", k, params.mutation), lambda: kept_distribution(problem.p, k, params.mutation)
     )
     breeder = Breeder.of(int(random.integers(2**62)), problem.p, params.crossover, kept)
-    fitness, population = Fitness.of(problem, k), _Population.of(params.population, k)
+    fitness, sieve = Fitness.of(problem, k), Sieve.of(problem, k)
+    population, most = _Population.of(params.population, k), params.max_iterations
     products = k**3 // 6 + 50 * k + 200 + (0 if problem.gram_fits else problem.n * k * k // 2)
     chunk = max(1, _PRODUCTS_PER_CHUNK // products)
 
@@ -74,14 +76,14 @@ def ga(problem: Problem, k: int, params: GaParams, control: Control) -> Answer:
     stop_reason: StopReason | None = None
     while stop_reason is None:
         generation, child, count = _evolve(
-            breeder, fitness, population, params.max_iterations, chunk, generation, child, count
+            breeder, fitness, sieve, population, most, chunk, generation, child, count
         )
         best.offer(population.parents[0].tolist(), population.rss[0])
         if child == count and _has_converged(population.rss):
             stop_reason = "converged"
         elif control.expired():
             stop_reason = "cpu_limit"
-        elif child == count and generation == params.max_iterations:
+        elif child == count and generation == most:
             stop_reason = "iteration_limit"
 
     return Answer(useful_genes(fitness, best.support), stop_reason, generation)
@@ -91,6 +93,7 @@ def ga(problem: Problem, k: int, params: GaParams, control: Control) -> Answer:
 def _evolve(
     breeder: Breeder,
     fitness: Fitness,
+    sieve: Sieve,
     population: _Population,
     generations: int,
     chunk: int,
@@ -107,7 +110,7 @@ def _evolve(
     while chunk > 0:
         if child < count:
             if child % LANES == 0:
-                screen(fitness, children, child, rss[-1], ruled_out)
+                screen(sieve, children, child, rss[-1], ruled_out)
             if not ruled_out[child % LANES]:
                 child_rss = rss_of(fitness, children, child)
                 if tie_limit(child_rss) < rss[-1]:

@@ -8,10 +8,11 @@ import literal_solvers as literal
 from random_problems import correlated
 from real_problems import ozone
 from subsetlab import Problem, solve
-from subsetlab_solvers import ga, ga_fitness, problem
+from subsetlab_solvers import ga, ga_screen, problem
 from subsetlab_solvers.ga_breeding import Breeder, breed
-from subsetlab_solvers.ga_fitness import LANES, Fitness, rss_of, screen
+from subsetlab_solvers.ga_fitness import Fitness, rss_of
 from subsetlab_solvers.ga_mutation import kept_distribution
+from subsetlab_solvers.ga_screen import LANES, Sieve, screen
 
 
 @pytest.mark.parametrize(
@@ -54,17 +55,19 @@ def test_children_are_distributed_as_when_bred_bit_by_bit(mutation):
 
 
 @pytest.mark.parametrize("data", [correlated(500, 40), correlated(12, 40), ozone()])
-def test_the_screen_never_rules_out_a_better_set(data):
+@pytest.mark.parametrize("tabled", [0, 1000])
+def test_the_screen_never_rules_out_a_better_set(monkeypatch, data, tabled):
+    monkeypatch.setattr(ga_screen, "_MOST_TABLED_P", tabled)
     task, k, random = Problem(*data), 8, np.random.default_rng(0)
-    fitness, ruled_out = Fitness.of(task, k), np.empty(LANES, dtype=bool)
+    fitness, sieve, ruled_out = Fitness.of(task, k), Sieve.of(task, k), np.empty(LANES, dtype=bool)
     sets = np.column_stack([random.permutation(task.p)[:k] for _ in range(LANES)]).astype(np.uint32)
     rss = np.array([rss_of(fitness, sets, lane) for lane in range(LANES)])
     assert rss == pytest.approx([literal.q(task.X, task.y, S) for S in sets.T], rel=1e-7)
     for worst in rss * (1 + 1e-9):
-        screen(fitness, sets, 0, worst, ruled_out)
+        screen(sieve, sets, 0, worst, ruled_out)
         assert (rss[ruled_out] > worst).all()
-    screen(fitness, sets, 0, rss.min(), ruled_out)
-    assert ruled_out.mean() > 0.5
+    screen(sieve, sets, 0, rss.min(), ruled_out)
+    assert ruled_out.mean() > (0.5 if tabled else 0.1)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +75,8 @@ def test_the_screen_never_rules_out_a_better_set(data):
     [
         (ga, "_LARGEST_BROOD", 0),
         (ga, "_PRODUCTS_PER_CHUNK", 20_000),
-        (ga_fitness, "_MOST_SCREENED_P", 0),
+        (ga_screen, "_MOST_SCREENED_K", 0),
+        (ga_screen, "_MOST_TABLED_P", 0),
         (problem, "_LARGEST_WIDE_GRAM", 0),
     ],
     ids=lambda shortcut: shortcut[1],

@@ -80,6 +80,6 @@ def test_results_and_setup_do_not_depend_on_earlier_runs():
     names = ["fs", "sffs", "sfs1", "sfs2", "dfo", "dfon", "ga"]
     for shape in (40, 15), (15, 24):
         alone = {name: outcomes([name], shape)[name] for name in names}
-        assert alone["fs"][-1] == 6  # c, the diagonal and four rows.
+        assert alone["fs"][-1] == 5  # c, the diagonal, and a row for each column but the last.
         for order in [names, names[::-1], *permutations(names, 2)]:
             assert outcomes(order, shape) == {name: alone[name] for name in order}
