@@ -25,8 +25,8 @@ _STEPS = 2e5
 
 # A search ends early once this many walks have reached the best set, and some more for every other
 # set at which a walk ended: the more rivals there are, the likelier that a better one is unseen.
-_AGREEMENTS = 10
-_AGREEMENTS_PER_RIVAL = 3
+_AGREEMENTS = 20
+_AGREEMENTS_PER_RIVAL = 2
 
 # No one setting suits all problems, so each walk draws its own from these ranges.
 _PATIENCE_PER_SLOT = (0.5, 5.0)
@@ -93,7 +93,7 @@ def _search(
             agreements += 1
         else:
             ends.add(found.positions.tobytes())
-        if agreements >= effort * _AGREEMENTS + min(effort, 1) * _AGREEMENTS_PER_RIVAL * len(ends):
+        if agreements >= max(effort, 1) * _AGREEMENTS + _AGREEMENTS_PER_RIVAL * len(ends):
             break
         start = _start(pool, k, best, min(k, _MOST_REPLACED), random)
     return steps

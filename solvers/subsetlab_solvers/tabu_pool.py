@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from subsetlab_solvers.columns import read_only
 from subsetlab_solvers.contract import Floats, Indices
@@ -25,6 +26,7 @@ _MOST_COLUMNS = 4096  # 128 MB
 # Only large correlations matter for partners, and this many rows tell those from noise.
 _SKETCH_ROWS = 128
 _LARGE_CORRELATION = 0.35
+_FEWEST_PARTNERS = 32  # Fewer do not repay the making of the sketch.
 
 _PRODUCTS_BETWEEN_CHECKS = 2**26
 _TILE = 512
@@ -50,16 +52,17 @@ def pools(
 ) -> Iterator[Pool]:
     """The pool of all columns, or else pools around the `best()` set for as long as it moves."""
     k = len(best())
-    affordable = min(math.sqrt(_PRODUCTS * effort / problem.n), _MOST_COLUMNS)
-    size = max(int(affordable), _FEWEST_COLUMNS, 2 * k)
-    if size >= problem.p:
-        yield problem.ledger.shared("tabu pool", lambda: _whole_pool(problem))
+    affordable = int(math.sqrt(_PRODUCTS * effort / problem.n))
+    size = max(min(affordable, _MOST_COLUMNS), _FEWEST_COLUMNS, 2 * k)
+    # Screening takes a sketch and a pool for each round, so it saves nothing on a few more columns.
+    if problem.p <= max(size, min(2 * affordable, _MOST_COLUMNS)):
+        yield problem.ledger.shared("tabu pool", lambda: whole_pool(problem))
         return
     columns = np.empty(0, np.int64)
     while not expired():
         support = best()
         ranking = _descending(_gains_near(problem, support, effort, expired))
-        if np.isin(ranking[: 2 * k], columns).all():
+        if set(columns.tolist()).issuperset(ranking[: 2 * k].tolist()):
             return
         columns = np.sort(ranking[:size])
         if pool := _partial_pool(problem, columns, expired):
@@ -68,7 +71,8 @@ def pools(
             return
 
 
-def _whole_pool(problem: Problem) -> Pool:
+def whole_pool(problem: Problem) -> Pool:
+    """The pool of all columns. Runs share it, so no run's deadline may cut it short."""
     return _ordered(np.arange(problem.p), problem.gram, problem.correlations, lambda: False)
 
 
@@ -111,20 +115,33 @@ def _gains_near(
     W, beta = A @ rows, A @ problem.correlations[support]
     r = problem.correlations - beta @ rows
     d = np.maximum(problem.diagonal - np.einsum("ij,ij->j", W, rows), DEPENDENT)
-    z = read_only(r / np.sqrt(d))
-    gains = z * z
-
-    sketch = _residual_sketch(problem, support, W)
-    partners = _descending(gains)[: int(_PRODUCTS * effort / sketch.size)]
-    for some in _slices(len(partners), _PRODUCTS_BETWEEN_CHECKS // sketch.size):
-        rho = (sketch[:, partners[some]].T @ sketch).astype(np.float64)
-        _raise_gains(read_only(rho.clip(-0.999, 0.999)), read_only(z[partners[some]]), z, gains)
-        if expired():
-            break
-
+    gains = _gains_with_partners(problem, support, W, r / np.sqrt(d), effort, expired)
     for w, beta_i, A_ii in zip(W, beta, np.abs(A.diagonal()), strict=True):
         np.maximum(gains, (r + w * (beta_i / A_ii)) ** 2 / (d + w * w / A_ii), out=gains)
     gains[support] = math.inf
+    return gains
+
+
+def _gains_with_partners(
+    problem: Problem,
+    support: list[int],
+    W: Floats,
+    z: Floats,
+    effort: float,
+    expired: Callable[[], bool],
+) -> Floats:
+    """The most that each column gains alone, or beside one of those that gain most alone."""
+    gains, entries = z * z, min(problem.n, _SKETCH_ROWS) * problem.p
+    affordable = int(_PRODUCTS * effort / entries)
+    if affordable < _FEWEST_PARTNERS:
+        return gains
+    sketch, partners = _residual_sketch(problem, support, W), _descending(gains)[:affordable]
+    for some in _slices(len(partners), _PRODUCTS_BETWEEN_CHECKS // entries):
+        rho = (sketch[:, partners[some]].T @ sketch).astype(np.float64)
+        np.clip(rho, -0.999, 0.999, out=rho)
+        _raise_gains(read_only(rho), read_only(z[partners[some]]), read_only(z), gains)
+        if expired():
+            break
     return gains
 
 
@@ -132,7 +149,7 @@ def _residual_sketch(problem: Problem, support: list[int], W: Floats) -> Floats:
     """Evenly spaced rows of X − X_S W, scaled so that products estimate partial correlations."""
     stride = max(1, problem.n // _SKETCH_ROWS)
     sketch = _standardised(problem, slice(0, stride * _SKETCH_ROWS, stride), slice(None))
-    sketch -= sketch[:, support] @ W
+    sketch = dgemm(-1.0, sketch[:, support], W, 1.0, sketch, overwrite_c=True)
     sketch /= np.sqrt(np.maximum(np.einsum("ij,ij->j", sketch, sketch), DEPENDENT))
     return sketch.astype(np.float32)
 
@@ -168,7 +185,7 @@ def _descending(values: Floats) -> Indices:
 
 
 def _standardised(problem: Problem, rows: slice, columns: Indices | slice) -> Floats:
-    block = problem.raw_X[rows, columns] - problem.means[columns]
+    block: Floats = np.subtract(problem.raw_X[rows, columns], problem.means[columns], order="F")
     block *= problem.scales[columns]
     return block
 

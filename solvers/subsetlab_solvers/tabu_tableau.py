@@ -104,7 +104,7 @@ def best_entrant(t: Tableau, i: int, barrier: Floats, ceiling: float) -> tuple[i
     inverse = 0.0 if S[i] == EMPTY else 1.0 / A[i, i]
     shift = beta[i] * inverse
     loss = shift * beta[i]
-    best, needed = EMPTY, max(loss - ceiling, 0.0) * (1.0 + TIE)
+    best, needed = np.int64(EMPTY), max(loss - ceiling, 0.0) * (1.0 + TIE)
     for start in range(0, m, BLOCK):
         # Unsigned indices cannot wrap around, which lets the compiler vectorise.
         block = range(np.uint64(start), np.uint64(min(start + BLOCK, m)))
@@ -119,4 +119,4 @@ def best_entrant(t: Tableau, i: int, barrier: Floats, ceiling: float) -> tuple[i
                 if square > needed * distance + barrier[j] and distance > DEPENDENT:
                     best, ceiling = np.int64(j), loss - square / distance
                     needed = square / distance * (1.0 + TIE)
-    return best, ceiling
+    return int(best), ceiling
