@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from subsetlab_experiments.tables import ReadOptions, delimited, prepare, read_table, regular
+from subsetlab_experiments.tables import ReadOptions, delimited, prepare, read_table, slabs
 from subsetlab_solvers.errors import InputError
 
 NAMES = ["größe", "town", "count", "price"]
@@ -250,7 +250,7 @@ def test_a_broken_file_names_its_fault(content, cause):
 
 
 def test_a_large_file_is_read_exactly(monkeypatch):
-    monkeypatch.setattr(regular, "BLOCK_BYTES", 5000)
+    monkeypatch.setattr(slabs, "SLAB_BYTES", 20_000)
     monkeypatch.setattr(delimited, "gather", None)
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 6)), columns=list("abcdef"))
     frame.iloc[1500, 2] = np.nan

@@ -1,16 +1,12 @@
-"""The quick way through a large text file whose every line is one row: Arrow's CSV reader."""
+"""The quick way through a large text file whose every line is one row."""
 
 import re
-from collections.abc import Iterator, Sequence
-from io import BytesIO
+from collections.abc import Sequence
 from itertools import compress, islice
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 
 from subsetlab_experiments.tables import cells
 from subsetlab_experiments.tables.grid import aside, is_footer
@@ -19,14 +15,10 @@ from subsetlab_experiments.tables.names import clean_text, find_name, unique_nam
 from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.records import lines_of
 from subsetlab_experiments.tables.sample import Row
+from subsetlab_experiments.tables.slabs import Column, Dialect, read_columns
 
-# Arrow parses the blocks of one slab in parallel. It never holds more of the table than a slab.
-BLOCK_BYTES = 1 << 22
-_BLOCKS_PER_SLAB = 4
 _TYPING_ROWS = 30
 _TAIL_BYTES = 1 << 16
-
-Column: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
 
 
 def read_regular(
@@ -40,13 +32,10 @@ def read_regular(
         return None
     style = _evident_style(body, options)
     types = _types(body, layout, style, options)
-    conversion = pyarrow.csv.ConvertOptions(
-        column_types={str(j): kind for j, kind in enumerate(types)},
-        null_values=sorted(_null_spellings(options)),
-        decimal_point=style.decimal if style else ".",
-    )
-    slabs = _slabs(content, delimiter, layout, conversion)
-    columns = _collect(slabs, types, most_rows=sum(1 for _ in BytesIO(content)))
+    dialect = Dialect(delimiter, style.decimal if style else None, _null_spellings(options))
+    line_ends = islice(re.finditer(rb"\r\n?|\n", content), layout.first_row - 1)
+    start = max((line_end.end() for line_end in line_ends), default=0)
+    columns = read_columns(content, start, types, dialect)
     if columns is None:
         return None
     rows = np.flatnonzero(~_blank_rows(columns, content, delimiter, layout))
@@ -92,50 +81,6 @@ def _types(
 def _null_spellings(options: ReadOptions) -> set[str]:
     markers = (*cells.MISSING, *cells.MISSING_AMONG_NUMBERS, *options.na)
     return {form for mark in markers for form in (mark, mark.upper(), mark.title())} | {"NaN"}
-
-
-def _slabs(
-    content: bytes, delimiter: str, layout: Layout, conversion: pyarrow.csv.ConvertOptions
-) -> Iterator[pa.Table]:
-    start = 0
-    for line_end in islice(re.finditer(rb"\r\n?|\n", content), layout.first_row - 1):
-        start = line_end.end()
-    names = [str(j) for j in range(len(layout.names))]
-    block = BLOCK_BYTES * (1 + len(names) // 1024)
-    reading = pyarrow.csv.ReadOptions(column_names=names, block_size=block)
-    parsing = pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False)
-    while start < len(content):
-        end = content.find(b"\n", start + _BLOCKS_PER_SLAB * block) + 1 or len(content)
-        slab = pa.BufferReader(pa.py_buffer(content)[start:end])
-        yield pyarrow.csv.read_csv(slab, reading, parsing, conversion)
-        start = end
-
-
-def _collect(
-    slabs: Iterator[pa.Table], types: Sequence[pa.DataType], most_rows: int
-) -> list[Column] | None:
-    """Whole columns, or None if a line does not fit the types or a cell runs over its line."""
-    texts: dict[int, list[pa.Array]] = {j: [] for j, kind in enumerate(types) if kind == cells.TEXT}
-    numeric = [j for j in range(len(types)) if j not in texts]
-    numbers = dict(zip(numeric, np.empty((len(numeric), most_rows)), strict=True))
-    rows = 0
-    try:
-        for slab in slabs:
-            start, rows = rows, rows + len(slab)
-            if rows > most_rows:  # Some lines end in a bare carriage return.
-                return None
-            for j, values in numbers.items():
-                values[start:rows] = slab[j].to_numpy()
-            for j, chunks in texts.items():
-                if pc.any(pc.match_substring_regex(slab[j], r'[\r\n]|^\s+"')).as_py():
-                    return None
-                chunks += slab[j].chunks
-    except pa.ArrowInvalid:
-        return None
-    return [
-        pd.array(pa.chunked_array(texts[j], kind), dtype="str") if j in texts else numbers[j][:rows]
-        for j, kind in enumerate(types)
-    ]
 
 
 def _blank_rows(

@@ -105,7 +105,7 @@ def fit(
         selection = select(Sample.of(design), request, observer)
     fit_output.tell((), selection.warnings)
     if json:
-        fit_output.print_json(selection, design, notes)
+        fit_output.print_document(selection, design, notes)
     else:
         fit_output.print_tables(selection, design, solver)
     if plot:

@@ -1,13 +1,12 @@
 """What `fit` prints and draws."""
 
-import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rich import box
 from rich.table import Table
 
-from subsetlab.commands.console import err, out
+from subsetlab.commands.console import err, out, print_json
 from subsetlab_experiments.modelling.criteria import LABELS
 from subsetlab_experiments.modelling.records import Columns, Model, Selection
 from subsetlab_experiments.tables import Design
@@ -25,7 +24,7 @@ def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
         err.print(f"Warning: {warning}", style="yellow")
 
 
-def print_json(selection: Selection, design: Design, notes: Sequence[str]) -> None:
+def print_document(selection: Selection, design: Design, notes: Sequence[str]) -> None:
     document = {
         "target": design.target,
         "n": len(design.y),
@@ -48,7 +47,7 @@ def print_json(selection: Selection, design: Design, notes: Sequence[str]) -> No
             for model in selection.models
         ],
     }
-    print(json.dumps(document, indent=2, allow_nan=False))
+    print_json(document)
 
 
 def print_tables(selection: Selection, design: Design, solver: str) -> None:
