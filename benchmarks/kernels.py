@@ -61,6 +61,13 @@ def whole_solves(n: int, p: int) -> Iterator[Row]:
         yield Row(f"`solve(sfs2)`, {shape}", swaps, product, "`X.T @ X`", target=1.6)
 
 
+def tiny_solve(calls: int = 1000) -> Row:
+    """What any run costs, with the checks and the scoring."""
+    X, y = generate(Recipe(20, 5, k0=3))
+    seconds = cpu_seconds(lambda: [solve(X, y, 3, "fs") for _ in range(calls)])
+    return Row("`solve(fs)`, 20 × 5, k = 3", seconds / calls, 300e-6)
+
+
 def leukemia_search(path: Path) -> Row:
     data = rdata.read_rda(path, default_encoding="ascii")["Leukemia"]
     seconds = min(solve(data["x"], data["y"], K, "sfs2").cpu_seconds for _ in range(3))
@@ -91,6 +98,7 @@ def rows(scale: float, leukemia: Path) -> Iterator[Row]:
         return max(2 * K, round(size * scale))
 
     yield from whole_solves(scaled(8000), scaled(2000))
+    yield tiny_solve()
     if leukemia.exists():
         yield leukemia_search(leukemia)
     for n, p in (400, 80), (100, 500), (300, 2000), (8000, 2000), (200, 10_000), (200, 50_000):

@@ -7,16 +7,13 @@ Each time is the CPU of the whole call on data that is already in memory. Needs 
 """
 
 import argparse
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
-import numpy as np
 from mlxtend.feature_selection import SequentialFeatureSelector
 from sklearn.linear_model import LinearRegression
 
+from leaps import regsubsets
 from subsetlab import solve
 from subsetlab_experiments.synthetic import Recipe, generate
 from subsetlab_solvers.contract import Floats
@@ -24,20 +21,6 @@ from timing import cpu_seconds, duration, print_table, use_one_core
 
 K = 10
 SHAPES = [(400, 80), (1000, 200), (2000, 500)]
-
-# R's clock counts milliseconds, so calls are repeated for half a second.
-LEAPS = """
-arguments <- commandArgs(TRUE)
-n <- as.integer(arguments[2]); k <- as.integer(arguments[3])
-data <- matrix(readBin(arguments[1], "double", file.size(arguments[1]) / 8), n)
-x <- data[, -1]; y <- data[, 1]; colnames(x) <- seq_len(ncol(x))
-forward <- function() leaps::regsubsets(x, y, nvmax = k, method = "forward")
-chosen <- as.integer(names(coef(forward(), k))[-1]) - 1
-cpu <- function() sum(proc.time()[1:2])
-start <- cpu(); calls <- 0
-while (cpu() - start < 0.5) { forward(); calls <- calls + 1 }
-cat((cpu() - start) / calls, sort(chosen))
-"""
 
 
 @dataclass(frozen=True)
@@ -58,13 +41,8 @@ def with_mlxtend(X: Floats, y: Floats) -> Outcome:
 
 
 def with_leaps(X: Floats, y: Floats) -> Outcome:
-    with tempfile.TemporaryDirectory() as folder:
-        script, data = Path(folder, "forward.R"), Path(folder, "data")
-        script.write_text(LEAPS)
-        np.vstack([y, X.T]).tofile(data)
-        command = ["Rscript", str(script), str(data), str(len(y)), str(K)]
-        seconds, *support = subprocess.check_output(command, text=True).split()
-    return Outcome(float(seconds), list(map(int, support)))
+    seconds, supports = regsubsets(X, y, K, "forward")
+    return Outcome(seconds, supports[-1])
 
 
 def rows(scale: float) -> Iterator[list[str]]:
