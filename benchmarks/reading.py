@@ -31,12 +31,6 @@ def with_pandas(path: Path) -> None:
     pd.read_csv(path)
 
 
-def read_and_prepare(path: Path) -> None:
-    from subsetlab_experiments.tables import prepare, read_table
-
-    prepare(read_table(path, path.name), "y")
-
-
 def read_and_fit(path: Path) -> None:
     from subsetlab.commands.fit import fit
 
@@ -44,11 +38,7 @@ def read_and_fit(path: Path) -> None:
         fit(path, target="y", json=True)
 
 
-STEPS = {
-    "pandas.read_csv": with_pandas,
-    "read and prepare": read_and_prepare,
-    "subsetlab fit": read_and_fit,
-}
+STEPS = {"pandas.read_csv": with_pandas, "subsetlab fit": read_and_fit}
 
 
 def write_csv(path: Path, rows: int, columns: int, decimals: int) -> Path:
