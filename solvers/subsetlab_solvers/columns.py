@@ -75,7 +75,17 @@ def _term(deviation: float, weight: float, squared: bool) -> float:
 
 @strict_kernel
 def _sum_by_rows(X: Floats, centres: Floats, weights: Floats, squared: bool, sums: Floats) -> None:
-    for i in range(X.shape[0]):
+    """Four rows to each pass over the sums, which keeps up with memory."""
+    whole = len(X) - len(X) % 4
+    for i in range(0, whole, 4):
+        a, b, c, d = X[i], X[i + 1], X[i + 2], X[i + 3]
+        w_a, w_b, w_c, w_d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for j in range(X.shape[1]):
+            total = sums[j] + _term(a[j] - centres[j], w_a, squared)
+            total += _term(b[j] - centres[j], w_b, squared)
+            total += _term(c[j] - centres[j], w_c, squared)
+            sums[j] = total + _term(d[j] - centres[j], w_d, squared)
+    for i in range(whole, len(X)):
         weight = weights[i]
         for j in range(X.shape[1]):
             sums[j] += _term(X[i, j] - centres[j], weight, squared)

@@ -60,10 +60,11 @@ def test_importing_compiles_nothing_and_an_empty_cache_is_noticed(tmp_path):
 
 @pytest.fixture
 def installation(tmp_path):
-    """A copy of the package, and a way to run Python on it with a home of its own."""
+    """A copy of the package that takes no cache, and a way to run Python on it with a home of its own."""
     package = tmp_path / "subsetlab_solvers"
     source = Path(warmup.__file__).parent
     shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "__pycache__").touch()  # A file in the way stops root too, unlike permissions.
     home = str(tmp_path / "home")
     environment = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
 
@@ -74,20 +75,17 @@ def installation(tmp_path):
     return package, run
 
 
-@pytest.mark.parametrize("has_home", [True, False])
-def test_a_read_only_installation_solves(tmp_path, installation, has_home):
-    package, run = installation
-    # A file in a folder's place stops root too, as permissions do not.
-    (package / "__pycache__").touch()
-    if not has_home:
-        (tmp_path / "home").touch()
-    assert run(SOLVE_AND_LOOK) == f"[0 1] {has_home}"
+def test_solving_needs_no_writable_folder(tmp_path, installation):
+    _, run = installation
+    (tmp_path / "home").touch()
+    assert run(SOLVE_AND_LOOK) == "[0 1] False"
 
 
-def test_changing_one_file_renews_the_kernels_of_those_that_import_it(installation):
+def test_the_users_cache_is_used_and_renewed_when_an_imported_file_changes(tmp_path, installation):
     package, run = installation
     script = "from subsetlab_solvers.kernel import tie_limit; print(tie_limit(0.0))"
     assert run(script) == "1e-12"
+    assert any((tmp_path / "home").rglob("*.nbi"))
     with (package / "tolerances.py").open("a") as file:
         file.write("PERFECT = 0.5\n")
     assert run(script) == "0.5"
