@@ -60,7 +60,7 @@ def test_importing_compiles_nothing_and_an_empty_cache_is_noticed(tmp_path):
 
 @pytest.fixture
 def installation(tmp_path):
-    """A copy of the package that takes no cache, and a way to run Python on it with a home of its own."""
+    """A copy of the package that takes no cache, and a way to run it with its own home."""
     package = tmp_path / "subsetlab_solvers"
     source = Path(warmup.__file__).parent
     shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
