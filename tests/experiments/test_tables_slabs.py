@@ -15,10 +15,10 @@ def parsed(text, width=1, point="."):
     return out[:, :count].T.tolist()
 
 
-@pytest.mark.parametrize("form", ["{:.0f}", "{:.3f}", "{:.6g}", "{:.9E}", "{:.12g}"])
-def test_short_numbers_are_rounded_correctly(form):
+@pytest.mark.parametrize("form", ["{:.0f}", "{:.3f}", "{:.6g}", "{}", "{:.18e}", "{:.28E}"])
+def test_numbers_are_rounded_correctly(form):
     random = np.random.default_rng(0)
-    values = random.normal(size=3000) * 10.0 ** random.integers(-2, 10, 3000)
+    values = random.normal(size=3000) * 10.0 ** random.integers(-40, 14, 3000)
     cells = [form.format(value) for value in values]
     assert parsed(",".join(cells) + "\r\n", len(cells)) == [list(map(float, cells))]
 
@@ -28,6 +28,7 @@ def test_any_cell_is_read_as_python_reads_it_or_declined():
     letters = list("0123456789" * 2 + "..--+eE x")
     cells = ["".join(random.choice(letters, random.integers(1, 22))) for _ in range(5000)]
     cells += ["9007199254740993", "18446744073709551617", "1e23", "1e-23", "1e18446744073709551617"]
+    cells += [f"9007199254740993.{'0' * zeros}1" for zeros in range(20)]  # Just past a tie.
     taken = {cell: rows for cell in cells if (rows := parsed(cell + "\n"))}
     assert len(taken) > 500
     assert taken == {cell: [[float(cell)]] for cell in taken}
