@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Annotated
 
 import pandas as pd
@@ -25,8 +26,17 @@ class Service:
     stopping: threading.Event = field(default_factory=threading.Event)
 
     def frame(self, experiment_id: int, where: runs.RunFilter) -> pd.DataFrame:
+        """Kept while the runs stay as they are, as a page and its figures all ask for it."""
         with self.database.read() as connection:
-            return runs.frame(connection, experiment_id, where)
+            revision = runs.revision(connection, experiment_id)
+        filters = where.model_dump_json(include=set(runs.RunFilter.model_fields))
+        return _frame(self.database, experiment_id, filters, revision).copy(deep=False)
+
+
+@lru_cache(maxsize=4)
+def _frame(database: Database, experiment_id: int, filters: str, _revision: object) -> pd.DataFrame:
+    with database.read() as connection:
+        return runs.frame(connection, experiment_id, runs.RunFilter.model_validate_json(filters))
 
 
 async def _of_request(request: Request) -> Service:

@@ -49,6 +49,13 @@ def add(connection: Connection, upload: Upload, *, replace: bool) -> Dataset:
     return stored
 
 
+def get(connection: Connection, dataset_id: int) -> Dataset:
+    row = connection.execute(select(models.Dataset).filter_by(id=dataset_id)).first()
+    if row is None:
+        raise NotFoundError(f"there is no data set {dataset_id}")
+    return Dataset(**row._mapping)
+
+
 def find(connection: Connection, name: str) -> Dataset | None:
     row = connection.execute(select(models.Dataset).where(models.Dataset.name == name)).first()
     return Dataset(**row._mapping) if row else None

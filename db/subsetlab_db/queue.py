@@ -60,7 +60,9 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
     expiries = []
     for job in connection.execute(overdue).all():
         losses = job.losses + 1
-        connection.execute(update(Job).filter_by(id=job.id).values(losses=losses, interrupted=True))
+        # Once the culprit has failed, the job's other runs start with a clean record.
+        record = {"losses": 0 if losses >= max_attempts else losses, "interrupted": True}
+        connection.execute(update(Job).filter_by(id=job.id).values(**record))
         culprit = update(Run).filter_by(job_id=job.id, status="running")
         charged = culprit.values(attempts=Run.attempts + 1)
         if losses >= max_attempts:

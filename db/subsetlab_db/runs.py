@@ -54,11 +54,27 @@ def page(
     where: RunFilter,
     limit: int,
     cursor: int | None = None,
+    *,
+    skip: int = 0,
 ) -> Page[records.Run]:
     """In the order of the spec."""
     query = _matching(_with_axes_and_best(), experiment_id, where).where(Run.id > (cursor or 0))
-    found = _records(connection, experiment_id, query.order_by(Run.id).limit(limit + 1))
-    return Page[records.Run].of(found, limit)
+    query = query.order_by(Run.id).offset(skip).limit(limit + 1)
+    return Page[records.Run].of(_records(connection, experiment_id, query), limit)
+
+
+def count(connection: Connection, experiment_id: int, where: RunFilter) -> int:
+    query = select(func.count()).select_from(Run).join(Instance)
+    return connection.scalar(_matching(query, experiment_id, where)) or 0
+
+
+def axis_values(connection: Connection, experiment_id: int) -> dict[str, list[Any]]:
+    """The values that each axis takes, null among them, in the order of the spec."""
+    values = {}
+    for column in *_AXES, Run.k:
+        query = select(column).filter_by(experiment_id=experiment_id).group_by(column)
+        values[column.key] = list(connection.scalars(query.order_by(func.min(column.class_.id))))
+    return values
 
 
 def get(connection: Connection, experiment_id: int, run_id: int) -> records.Run:
@@ -93,6 +109,13 @@ def frame(connection: Connection, experiment_id: int, where: RunFilter) -> pd.Da
     merged = runs.merge(axes, on="instance_id").merge(best, on=["instance_id", "k"])
     floats = dict.fromkeys([*(column.key for column in measures), "best_rss"], float)
     return merged.astype({**floats, "proven": bool})
+
+
+def revision(connection: Connection, experiment_id: int) -> tuple[Any, ...]:
+    """A value that changes whenever one of its runs does. It is read from an index alone."""
+    query = select(Run.status, func.count(), func.sum(Run.id), func.sum(Run.wall_seconds))
+    query = query.filter_by(experiment_id=experiment_id).group_by(Run.status).order_by(Run.status)
+    return tuple(map(tuple, connection.execute(query)))
 
 
 def environments(connection: Connection, experiment_id: int) -> list[report.Environment]:

@@ -66,7 +66,9 @@ def _parse(text: str, limits: Limits) -> object:
     try:
         try:
             document = json.loads(text, object_pairs_hook=_mapping)
-        except (json.JSONDecodeError, RecursionError):
+        except RecursionError:
+            raise _too_deep(limits) from None
+        except json.JSONDecodeError:
             _check_yaml_events(text, limits)
             document = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
@@ -119,12 +121,15 @@ def _check_size(document: object, limits: Limits) -> None:
 
 def _check_limits(depth: int, nodes: int, limits: Limits) -> None:
     if depth > limits.max_spec_depth:
-        raise LimitError(
-            f"the spec nests deeper than {limits.max_spec_depth} levels; "
-            + raise_with("max_spec_depth")
-        )
+        raise _too_deep(limits)
     if nodes > limits.max_spec_nodes:
         raise LimitError(
             f"the spec, with its aliases expanded, has over {limits.max_spec_nodes:,} values; "
             + raise_with("max_spec_nodes")
         )
+
+
+def _too_deep(limits: Limits) -> LimitError:
+    return LimitError(
+        f"the spec nests deeper than {limits.max_spec_depth} levels; {raise_with('max_spec_depth')}"
+    )

@@ -1,5 +1,7 @@
 """The `subsetlab` command. Each command imports what it needs itself, so that help is instant."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated, NoReturn
@@ -57,6 +59,9 @@ def _root(
 
 
 def main() -> None:
+    # Imports make a great many lasting objects, which need no looking at, now or at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="subsetlab")
     except InputError as error:

@@ -105,13 +105,16 @@ class Valkey:
     def __init__(self, folder=None, host="127.0.0.1"):
         self.host, self.port, self.password = host, free_port(), secrets.token_hex(8)
         self.url = f"redis://:{self.password}@{host}:{self.port}/0"
-        self._persistence = ["--appendonly", "yes", "--dir", folder] if folder else []
+        self._folder = folder
         self.start()
 
-    def start(self):
+    def start(self, empty=False):
+        if empty:
+            shutil.rmtree(self._folder / "appendonlydir")
+        persistence = ["--appendonly", "yes", "--dir", self._folder] if self._folder else []
         options = ["--bind", self.host, "--port", str(self.port), "--requirepass", self.password]
         self.process = subprocess.Popen(
-            [valkey.program(), *options, "--save", "", *self._persistence],
+            [valkey.program(), *options, "--save", "", *persistence],
             stdout=subprocess.DEVNULL,
         )
         wait_for(self._answers, "Valkey")

@@ -38,6 +38,10 @@ def celery_app(url: str) -> Celery:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_transport_options={
+            # An acknowledgement sent while Redis is away fails, and the worker then never takes
+            # another job. Kept in the worker alone, it cannot fail.
+            "ack_emulation": False,
+            "socket_keepalive": True,
             "priority_steps": [_URGENT, _NORMAL],
             "socket_timeout": 5,
             "socket_connect_timeout": 5,

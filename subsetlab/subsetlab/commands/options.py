@@ -6,41 +6,48 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 
-def _service(description: str) -> Any:
-    return Option(help=description, rich_help_panel="Service", show_default=False)
+def _service(metavar: str, description: str) -> Any:
+    return Option(metavar=metavar, help=description, rich_help_panel="Service")
 
 
-def _reading(description: str) -> Any:
-    return Option(help=description, rich_help_panel="Reading the file", show_default=False)
+def _reading(metavar: str, description: str) -> Any:
+    return Option(metavar=metavar, help=description, rich_help_panel="Reading the file")
 
 
-Home = Annotated[Path | None, _service("Folder of the token and the embedded database.")]
-DatabaseUrl = Annotated[str | None, _service("postgresql://… (default: SQLite in the home).")]
-BrokerUrl = Annotated[str | None, _service("redis://… (default: an embedded Valkey).")]
-Url = Annotated[str | None, _service("Address of a running service.")]
-Token = Annotated[str | None, _service("Its token. SUBSETLAB_TOKEN keeps it out of `ps`.")]
+Home = Annotated[Path | None, _service("DIR", "Folder of the token and the embedded database.")]
+DatabaseUrl = Annotated[
+    str | None, _service("URL", "postgresql://… (default: SQLite in the home).")
+]
+BrokerUrl = Annotated[str | None, _service("URL", "redis://… (default: an embedded Valkey).")]
+Url = Annotated[str | None, _service("URL", "Address of a running service.")]
+Token = Annotated[str | None, _service("TEXT", "Its token. SUBSETLAB_TOKEN keeps it out of `ps`.")]
 Workers = Annotated[
-    int | None, Option(min=0, help="Solver processes (default: one per free core).")
+    int | None, Option(min=0, metavar="N", help="Solver processes (default: one per free core).")
 ]
 
 SpecSource = Annotated[
     str, Argument(metavar="SPEC", help="A YAML or JSON file, or a preset (see `presets`).")
 ]
 Solvers = Annotated[
-    list[str] | None, Option(help="Replace the spec's solvers, as in fs,sfs2,tabu.")
+    list[str] | None,
+    Option(metavar="NAMES", help="Replace the spec's solvers, as in fs,sfs2,tabu."),
 ]
 DryRun = Annotated[bool, Option("--dry-run", help="Only count the work.")]
 ExperimentId = Annotated[int, Argument(metavar="ID", help="The experiment's id (see `list`).")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
-Delimiter = Annotated[str | None, _reading("The character between cells.")]
-Decimal = Annotated[str | None, _reading("The decimal mark.")]
-Thousands = Annotated[str | None, _reading("The thousands separator.")]
-Encoding = Annotated[str | None, _reading("The text encoding, such as cp1252.")]
-HeaderRow = Annotated[int | None, _reading("The line that holds the column names; 0 for none.")]
-Sheet = Annotated[str | None, _reading("The sheet, variable or R object to read.")]
-Na = Annotated[list[str] | None, _reading("A further marker of missing values. Repeatable.")]
-Categorical = Annotated[list[str] | None, _reading("A column to take as text. Repeatable.")]
+Delimiter = Annotated[str | None, _reading("CHAR", "The character between cells.")]
+Decimal = Annotated[str | None, _reading("CHAR", "The decimal mark.")]
+Thousands = Annotated[str | None, _reading("CHAR", "The thousands separator.")]
+Encoding = Annotated[str | None, _reading("NAME", "The text encoding, such as cp1252.")]
+HeaderRow = Annotated[
+    int | None, _reading("N", "The line that holds the column names; 0 for none.")
+]
+Sheet = Annotated[str | None, _reading("NAME", "The sheet, variable or R object to read.")]
+Na = Annotated[
+    list[str] | None, _reading("TEXT", "A further marker of missing values. Repeatable.")
+]
+Categorical = Annotated[list[str] | None, _reading("COL", "A column to take as text. Repeatable.")]
 
 
 def listed(values: list[str] | None) -> list[str] | None:

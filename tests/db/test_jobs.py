@@ -1,0 +1,132 @@
+"""Claims, tokens, leases and windows, on both databases."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from sqlalchemy import update
+
+from specs import tiny
+from subsetlab_db import experiments, jobs, queue, runs, submission, workers
+from subsetlab_db.models import Job
+from subsetlab_db.records import Outcome
+from subsetlab_db.runs import RunFilter
+from subsetlab_experiments.grid import expand
+from subsetlab_experiments.spec import parse_spec
+
+LONG, OVER = 600, -1
+
+
+@pytest.fixture
+def connection(database):
+    with database.write() as opened:
+        yield opened
+
+
+def create(connection, document):
+    spec = parse_spec(document)
+    return submission.create(connection, spec, expand(spec))
+
+
+def result(connection, run, rss):
+    environment = workers.add_environment(connection, "cpu", "blas", {})
+    outcome = Outcome(stop_reason="converged", support=[0], rss=rss, tss=10.0)
+    return jobs.Result(run.id, outcome, 1, environment)
+
+
+def stored(connection, experiment_id=1):
+    return runs.page(connection, experiment_id, RunFilter(), 1000).items
+
+
+def add_worker(connection, slots):
+    environment = workers.add_environment(connection, "cpu", "blas", {})
+    workers.heartbeat(connection, workers.Registration("w", "host", 1, slots, [], [], environment))
+
+
+def test_of_many_claims_at_once_one_wins(database):
+    with database.write() as connection:
+        create(connection, tiny())
+
+    def claim(name):
+        with database.write() as connection:
+            return jobs.claim(connection, 1, name, LONG)
+
+    with ThreadPoolExecutor(4) as threads:
+        assert len(list(filter(None, threads.map(claim, "abcd")))) == 1
+
+
+def test_a_worker_that_lost_its_lease_stores_nothing(connection):
+    create(connection, tiny())
+    late = jobs.claim(connection, 1, "late", OVER)
+    assert [expiry.worker for expiry in queue.expire_leases(connection, 3)] == ["late"]
+    heir = jobs.claim(connection, 1, "heir", LONG)
+
+    assert not jobs.checkpoint(connection, late, [result(connection, late.runs[0], 1.0)], LONG)
+    assert jobs.checkpoint(connection, heir, [result(connection, heir.runs[0], 2.0)], LONG)
+    assert jobs.checkpoint(connection, heir, [result(connection, heir.runs[0], 3.0)], LONG)
+    assert [(run.rss, run.attempts) for run in stored(connection)] == [(2.0, 2)]
+    assert queue.expire_leases(connection, 3) == []
+
+
+def test_a_job_handed_back_keeps_its_results_and_costs_no_attempt(connection):
+    create(connection, tiny(k="1..3"))
+    first = jobs.claim(connection, 1, "w", LONG)
+    jobs.checkpoint(connection, first, [result(connection, first.runs[0], 1.0)], LONG)
+    jobs.mark_running(connection, first.runs[1].id)
+    jobs.release_all(connection, "w")
+
+    states = [(run.status, run.attempts) for run in stored(connection)]
+    assert states == [("done", 1), ("queued", 0), ("queued", 0)]
+    assert jobs.claim(connection, 1, "w", LONG).runs == first.runs[1:]
+
+
+def test_only_the_run_that_keeps_losing_leases_fails(connection):
+    create(connection, tiny(k="1..2"))
+    for _ in range(3):
+        jobs.claim(connection, 1, "w", OVER)
+        queue.expire_leases(connection, 3)
+    assert [(r.status, r.attempts) for r in stored(connection)] == [("failed", 3), ("queued", 0)]
+
+    jobs.claim(connection, 1, "w", OVER)
+    queue.expire_leases(connection, 3)
+    assert stored(connection)[1].status == "queued"
+
+
+@pytest.mark.parametrize("withdraw", [experiments.cancel, experiments.remove])
+def test_a_result_after_cancel_or_delete_is_dropped(connection, withdraw):
+    create(connection, tiny())
+    held = jobs.claim(connection, 1, "w", LONG)
+    withdraw(connection, 1)
+    assert not jobs.checkpoint(connection, held, [result(connection, held.runs[0], 1.0)], LONG)
+    assert jobs.claim(connection, 1, "w", LONG) is None
+
+
+def test_a_split_gives_runs_to_a_new_job(connection):
+    create(connection, tiny(k="1..4"))
+    add_worker(connection, slots=2)
+    held = jobs.claim(connection, 1, "w", LONG)
+    assert queue.has_idle_slot(connection)
+    jobs.split(connection, held, held.runs[2:])
+    assert not queue.has_idle_slot(connection)
+    assert jobs.claim(connection, 2, "w", LONG).runs == held.runs[2:]
+
+
+def test_the_window_is_bounded_and_a_newcomer_is_urgent(connection):
+    add_worker(connection, slots=2)
+    create(connection, tiny(replicates=50))
+    assert [message.job_id for message in queue.fill_windows(connection)] == [1, 2]
+    assert queue.fill_windows(connection) == []
+
+    jobs.claim(connection, 1, "w", LONG)
+    create(connection, tiny())
+    urgent = {message.job_id: message.urgent for message in queue.fill_windows(connection)}
+    assert urgent == {3: False, 4: False, 51: True}
+
+
+def test_what_the_broker_lost_is_published_again(connection):
+    create(connection, tiny())
+    first = queue.fill_windows(connection)
+    assert queue.requeue_lost(connection, broker_length=0) == 0  # It may still be on its way.
+    connection.execute(update(Job).values(published_at=0))
+    assert queue.requeue_lost(connection, broker_length=1) == 0
+    assert queue.requeue_lost(connection, broker_length=0) == 1
+    assert queue.fill_windows(connection) == first
