@@ -23,7 +23,10 @@ MISSING = "–"
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose first `keys` columns say what a row is about, and whose others are figures."""
+    """A table whose first `keys` columns say what a row is about, and whose others are figures.
+
+    `bars` names the columns of percentages that a page also draws as bars.
+    """
 
     name: str
     title: str
@@ -31,6 +34,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     keys: int = 1
+    bars: Sequence[str] = ()
 
     def text_rows(self) -> list[list[str]]:
         """The rows for people to read: keys as they are, figures rounded."""

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from run_frames import DATASET, FAILED, QUEUED, frame, study
-from subsetlab_experiments.figures import FIGURES, available, canvas, render
+from subsetlab_experiments.figures import FIGURES, available, canvas, render, render_once
 from subsetlab_experiments.figures.looks import fitted, solver_looks
 from subsetlab_solvers.errors import InputError
 
@@ -106,6 +106,20 @@ def test_threads_draw_the_same_file(format, start):
     with ThreadPoolExecutor(3) as pool:
         (file,) = set(pool.map(lambda _: render("profile-cpu", runs, format, AWKWARD), range(3)))
     assert file.startswith(start)
+
+
+def test_a_figure_is_drawn_again_only_for_other_runs():
+    def drawn(rss):
+        return render_once("gap-boxes", frame({}, {"solver": "b", "rss": rss}), "svg", "ab")
+
+    assert drawn(2) is drawn(2)
+    assert drawn(2) != drawn(3)
+
+
+def test_scales_end_near_the_values():
+    runs = frame({"recovery": 0.1}, {"solver": "b", "rss": 1.6, "recovery": 0.3})
+    assert "100" in texts("gap-boxes", runs)
+    assert {"40", "100"} & set(texts("recovery", runs)) == {"40"}
 
 
 def test_unknown_name_and_format():

@@ -91,6 +91,8 @@ def render(
 
 def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
     entries = [
+        _Entry(FigureInfo("gap-boxes", "Relative gap", f"{_BOXES} {_SOURCES}"), boxes.overview),
+        *(_profile(measure, False, drop_limited) for measure in _PROFILES),
         _Entry(
             FigureInfo(
                 "quality-time",
@@ -100,8 +102,6 @@ def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
             ),
             trends.quality_against_time,
         ),
-        _Entry(FigureInfo("gap-boxes", "Relative gap", f"{_BOXES} {_SOURCES}"), boxes.overview),
-        *(_boxes(regime, correlation) for correlation in CORRELATIONS for regime in REGIMES),
         _Entry(
             FigureInfo(
                 "gap-by-k",
@@ -111,11 +111,8 @@ def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
             trends.gap_against_k,
             select=_over_a_range_of_k,
         ),
-        *(
-            _profile(measure, faceted, drop_limited)
-            for faceted in (False, True)
-            for measure in _PROFILES
-        ),
+        *(_boxes(regime, correlation) for correlation in CORRELATIONS for regime in REGIMES),
+        *(_profile(measure, True, drop_limited) for measure in _PROFILES),
         _Entry(
             FigureInfo(
                 "recovery",

@@ -11,6 +11,7 @@ from subsetlab_solvers.contract import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 # In points.
 _SIZE = 7.5
@@ -18,19 +19,23 @@ _MARKER = 8.0
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
-def name_points(axes: "Axes", names: Sequence[str], x: Floats, y: Floats) -> None:
+def name_points(axes: "Axes", names: Sequence[str], x: Floats, y: Floats, avoid: "Line2D") -> None:
     """Put each name on the first free side of its point. With none free, the legend tells."""
-    from matplotlib.transforms import Bbox
+    from matplotlib.transforms import Affine2D, Bbox
 
     to_points = 72 / axes.figure.dpi
     centres = axes.transData.transform(np.column_stack([x, y])) * to_points
     frame = Bbox(axes.bbox.get_points() * to_points).padded(0, _SIZE / 2)
+    line = avoid.get_path().transformed(axes.transData + Affine2D().scale(to_points))
     taken = [Bbox([centre - _MARKER / 2, centre + _MARKER / 2]) for centre in centres]
     for name, centre, point in zip(names, centres, zip(x, y, strict=True), strict=True):
         text = fitted(name, 16)
         half = np.array([0.85 * 72 * LETTER * width(text), _SIZE]) / 2
-        for offset in _SIDES * (half + _MARKER / 2 + 1.5):
-            space = Bbox([centre + offset - half, centre + offset + half])
+        offsets = _SIDES * (half + _MARKER / 2 + 1.5)
+        sides = [(off, Bbox([centre + off - half, centre + off + half])) for off in offsets]
+        # A side that the line crosses is the last resort.
+        sides.sort(key=lambda side: line.intersects_bbox(side[1], filled=False))
+        for offset, space in sides:
             if frame.count_contains(space.corners()) == 4 and not space.count_overlaps(taken):
                 taken.append(space)
                 axes.annotate(

@@ -13,7 +13,7 @@ from subsetlab_experiments.figures.scales import gap_scale, log_scale, share_sca
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKS = 4
+_MARKS = 3
 _X_LABELS = {
     "cpu": "Search CPU, as a multiple of the least",
     "total_cpu": "Total CPU, as a multiple of the least",
@@ -56,9 +56,10 @@ def _draw(sheet: Sheet, axes: "Axes", profile: Profile) -> None:
             x = 100 * (x - 1)
         sheet.line(axes, curve.solver, [*x, edge], [*y, y[-1]], drawstyle="steps-post", marker="")
 
-        # Markers go at even distances, staggered so that curves that coincide all show.
+        # Markers go at even distances while the curve climbs, staggered so that curves that
+        # coincide all show. One that is level from the start has them all the way.
         along = (np.arange(_MARKS) + (place + 0.5) / len(profile.curves)) / _MARKS
-        start, end = scale.transform(np.array([x[0], edge]))
+        start, end = scale.transform(np.array([x[0], x[-1] if len(x) > 1 else edge]))
         marks = scale.inverted().transform(start + along * (end - start))
-        heights = y[np.searchsorted(x, marks, side="right") - 1]
+        heights = y[np.searchsorted(x[1:], marks, side="right")]
         sheet.line(axes, curve.solver, marks, heights, linestyle="none")

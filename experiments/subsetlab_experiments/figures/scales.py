@@ -17,16 +17,18 @@ _MOST_TICKS = 6
 
 def gap_scale(axes: "Axes", direction: Direction, largest: float) -> None:
     """Linear up to 0.1% and logarithmic above, so that 0 and 1,000% are both legible."""
-    top = 1.5 * max(largest, 1.0)
+    # A value past the middle of a decade gets the tick above it, to be read against.
+    top = max(1.5 * largest, 1.25 * 10 ** round(math.log10(max(largest, 1.0))))
     powers = _powers(-1, math.floor(math.log10(top)))
     set_scale = axes.set_xscale if direction == "x" else axes.set_yscale
     set_scale("symlog", linthresh=_LINEAR_BELOW, linscale=0.7 * math.log10(powers[1] / powers[0]))
     _mark(axes, direction, [0, *powers], (-0.25 * _LINEAR_BELOW, top))
 
 
-def share_scale(axes: "Axes") -> None:
-    """Percentages, upwards."""
-    _mark(axes, "y", [0, 25, 50, 75, 100], (-4, 104))
+def share_scale(axes: "Axes", largest: float = 100) -> None:
+    """Percentages, upwards from 0. Small ones get a shorter scale."""
+    top = next((top for top in (20, 40) if largest <= top), 100)
+    _mark(axes, "y", np.linspace(0, top, 5).tolist(), (-0.04 * top, 1.04 * top))
 
 
 def log_scale(axes: "Axes", low: float, high: float) -> None:

@@ -34,10 +34,10 @@ def quality_against_time(sheet: Sheet, runs: pd.DataFrame) -> None:
     for axes, quality, better in ((left, shares, np.maximum), (right, gaps, np.minimum)):
         log_scale(axes, seconds[0] / 3, seconds[-1] * 3)
         frontier = better.accumulate(quality)
-        axes.step(seconds, frontier, where="post", color=MUTED, linewidth=0.6, alpha=0.6)
+        (line,) = axes.step(seconds, frontier, where="post", color=MUTED, linewidth=0.6, alpha=0.6)
         for row, x, y in zip(rows, seconds, quality, strict=True):
             sheet.line(axes, row.solver, x, y, markersize=7)
-        name_points(axes, [row.solver for row in rows], seconds, quality)
+        name_points(axes, [row.solver for row in rows], seconds, quality, avoid=line)
 
 
 def gap_against_k(sheet: Sheet, runs: pd.DataFrame) -> None:
@@ -59,12 +59,16 @@ def recovery_against_snr(sheet: Sheet, runs: pd.DataFrame) -> None:
     levels = runs.sort_values(["snr_definition", "snr"])["noise"].unique().tolist()
     names = [level.removeprefix("SNR ").replace(" ", "\n", 1) for level in levels]
     every = math.ceil(len(levels) / 6)
-    for axes, panel in sheet.panels(wrap(runs, "source"), "SNR", "True columns found (%)"):
-        share_scale(axes)
+    found = 100 * runs["recovery"].astype(float).where(runs["gap"].notna())
+    panels = [
+        (axes, found.groupby([panel.runs["noise"], panel.runs["solver"]]).mean().unstack())
+        for axes, panel in sheet.panels(wrap(runs, "source"), "SNR", "True columns found (%)")
+    ]
+    largest = max(means.fillna(0).max(axis=None) for _, means in panels)
+    for axes, means in panels:
+        share_scale(axes, largest)
         axes.set_xticks(range(0, len(levels), every), names[::every])
         axes.set_xlim(-0.5, len(levels) - 0.5)
-        found = panel.runs["recovery"].astype(float).where(panel.runs["gap"].notna())
-        means = found.groupby([panel.runs["noise"], panel.runs["solver"]]).mean().unstack()
         for solver, shares in means.reindex(levels).items():
             x = np.arange(len(levels)) + side_by_side(solvers.index(solver), len(solvers), 0.3)
-            sheet.line(axes, solver, x, 100 * shares, linewidth=1)
+            sheet.line(axes, solver, x, shares, linewidth=1)

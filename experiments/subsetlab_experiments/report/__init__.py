@@ -6,11 +6,13 @@ from subsetlab_experiments.report.page import (
     About,
     Environment,
     detail_tables,
+    has_results,
     notices,
     render_report,
-    template_loader,
+    summary_axes,
+    template_environment,
 )
-from subsetlab_experiments.report.tables import TABLES, build_table
+from subsetlab_experiments.report.tables import TABLES, build_table, heading
 
 __all__ = [
     "TABLES",
@@ -19,8 +21,11 @@ __all__ = [
     "Table",
     "build_table",
     "detail_tables",
+    "has_results",
+    "heading",
     "headline",
     "notices",
     "render_report",
-    "template_loader",
+    "summary_axes",
+    "template_environment",
 ]

@@ -37,24 +37,37 @@ class About:
     environments: Sequence[Environment]
 
 
-def template_loader() -> jinja2.BaseLoader:
-    """Finds `results.html`, the macros, and `results.css`, for any page that shows results."""
-    return jinja2.PackageLoader("subsetlab_experiments.report")
+def template_environment(*more: jinja2.BaseLoader) -> jinja2.Environment:
+    """Has `results.html`, the macros, and `results.css`, for any page that shows results."""
+    templates = jinja2.Environment(
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader("subsetlab_experiments.report"), *more]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals.update(data_url=_data_url)
+    return templates
 
 
 def render_report(runs: pd.DataFrame, about: About) -> str:
     """The report on these runs, finished or not."""
-    has_results = measures(runs)["done"].any()
-    plots = figures.available(runs) if has_results else []
+    plots = figures.available(runs) if has_results(runs) else []
     return _template().render(
         about=about,
         total=len(runs),
         headline=headline(runs),
         notices=notices(runs),
         ranking=build_table("ranking", runs),
-        figures=[(plot, figures.render(plot.name, runs, "svg", about.solvers)) for plot in plots],
-        tables=detail_tables(runs) if has_results else [],
+        figures=[
+            (plot, figures.render_once(plot.name, runs, "svg", about.solvers)) for plot in plots
+        ],
+        tables=detail_tables(runs, summary_axes(runs)),
     )
+
+
+def has_results(runs: pd.DataFrame) -> bool:
+    return bool(runs["status"].isin(["done"]).any())
 
 
 def notices(runs: pd.DataFrame) -> list[str]:
@@ -77,9 +90,15 @@ def notices(runs: pd.DataFrame) -> list[str]:
     return messages
 
 
-def detail_tables(runs: pd.DataFrame) -> list[Table]:
+def summary_axes(runs: pd.DataFrame) -> list[str]:
+    """What the summary is grouped by, unless the reader chooses."""
+    return varying(runs, ["dataset", "correlation", "regime", "size_class"])
+
+
+def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[Table]:
     """The tables after the ranking that have something to say about these runs."""
-    groups = varying(runs, ["dataset", "correlation", "regime", "size_class"])
+    if not has_results(runs):
+        return []
     wanted = {
         "summary": bool(groups),
         "win-tie-loss": runs["solver"].nunique() > 1,
@@ -92,15 +111,8 @@ def detail_tables(runs: pd.DataFrame) -> list[Table]:
 
 @cache
 def _template() -> jinja2.Template:
-    templates = jinja2.Environment(
-        loader=template_loader(),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template(
-        "report.html", globals={"data_url": _data_url, "table_downloads": _table_downloads}
+    return template_environment().get_template(
+        "report.html", globals={"table_downloads": _table_downloads}
     )
 
 

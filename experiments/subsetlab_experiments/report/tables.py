@@ -13,9 +13,12 @@ from subsetlab_solvers.errors import InputError, suggestion
 
 TABLES = ("ranking", "summary", "cpu-by-size", "cpu-by-k", "limit-hits", "win-tie-loss")
 
-_HEADINGS = {"dataset": "Data set", "snr": "SNR", "snr_definition": "SNR definition"} | {
-    symbol: symbol for symbol in ("n", "p", "k", "k0", "rho")
-}
+_HEADINGS = {
+    "dataset": "Data set",
+    "instance_id": "Instance",
+    "snr": "SNR",
+    "snr_definition": "SNR definition",
+} | {symbol: symbol for symbol in ("n", "p", "k", "k0", "rho")}
 
 _COLUMNS: dict[str, Callable[[SummaryRow], Cell]] = {
     "Best (%)": lambda row: _percent(row.share_best),
@@ -67,17 +70,22 @@ def varying(runs: pd.DataFrame, axes: Sequence[str]) -> list[str]:
     ]
 
 
+def heading(axis: str) -> str:
+    return _HEADINGS.get(axis, axis.replace("_", " ").capitalize())
+
+
 def _measures_table(name: str, title: str, rows: list[SummaryRow], axes: list[str]) -> Table:
     return Table(
         name,
         title,
         _COLUMN_NOTES,
-        header=[*map(_heading, axes), "Solver", *_COLUMNS],
+        header=[*map(heading, axes), "Solver", *_COLUMNS],
         rows=[
             [*_keys(row), row.solver, *(column(row) for column in _COLUMNS.values())]
             for row in rows
         ],
         keys=len(axes) + 1,
+        bars=["Best (%)"],
     )
 
 
@@ -112,7 +120,7 @@ def _solver_columns(
         by_solver = {row.solver: row for row in group}
         figures = [figure(by_solver[s]) if s in by_solver else None for s in solvers]
         rows.append([*keys, max(row.runs for row in by_solver.values()), *figures])
-    header = [*map(_heading, axes), "Problems", *solvers]
+    header = [*map(heading, axes), "Problems", *solvers]
     return Table(name, title, caption, header, rows, keys=len(axes))
 
 
@@ -136,10 +144,6 @@ def _keys(row: SummaryRow) -> list[Cell]:
         "synthetic" if axis == "dataset" and value is None else value
         for axis, value in row.group.items()
     ]
-
-
-def _heading(axis: str) -> str:
-    return _HEADINGS.get(axis, axis.replace("_", " ").capitalize())
 
 
 def _percent(share: float | None) -> float | None:
