@@ -1,28 +1,99 @@
-"""Who may come in. This runs before routing, so a stranger's body is never read."""
+"""Who may come in, and what browsers may do. This runs before a stranger's body could be read."""
 
-import secrets
+import hmac
+import re
 
-from starlette.datastructures import Headers
-from starlette.types import ASGIApp, Receive, Scope, Send
+from fastapi import Request, Response
+from starlette.datastructures import MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from subsetlab_api.problems import Problem
+from subsetlab_api.web.addresses import OPEN_PATHS, address, is_page
+from subsetlab_api.web.rendering import SAFETY_HEADERS, refusal, see_other
 
-OPEN_PATHS = ("/healthz", "/readyz")
+_SAFE_METHODS = ("GET", "HEAD")
+_COOKIE_SECONDS = 30 * 24 * 3600
 
 
 class TokenGate:
+    """Admits the bearer header, or the cookie that a page gives in exchange for `?token=`."""
+
     def __init__(self, app: ASGIApp, token: str) -> None:
-        self._app, self._token = app, token.encode()
+        self._app, self._token = app, token
+        # Browsers send cookies to every port of a host, so the token itself stays out of them.
+        self._cookie = hmac.new(token.encode(), b"subsetlab cookie", "sha256").hexdigest()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or scope["path"] in OPEN_PATHS or self._has_token(scope):
-            await self._app(scope, receive, send)
-        else:
-            detail = "the token is missing or wrong; send it as `Authorization: Bearer TOKEN`"
-            refusal = Problem.of(401, detail, "Authorization")
-            await refusal.response({"WWW-Authenticate": "Bearer"})(scope, receive, send)
+        is_open = scope["type"] == "lifespan" or scope["path"] in OPEN_PATHS
+        answer = None if is_open else self._intercept(Request(scope))
+        await (answer or self._app)(scope, receive, send)
 
-    def _has_token(self, scope: Scope) -> bool:
-        scheme, _, given = Headers(scope=scope).get("authorization", "").partition(" ")
-        matches = secrets.compare_digest(given.strip().encode("latin-1"), self._token)
-        return matches and scheme.lower() == "bearer"
+    def _intercept(self, request: Request) -> Response | None:
+        """The answer to a request that is to go no further."""
+        is_safe = request.method in _SAFE_METHODS
+        if is_safe and is_page(request.scope["path"]) and "token" in request.query_params:
+            is_right = _same(request.query_params["token"].strip(), self._token)
+            return self._sign_in(request) if is_right else _unknown(request)
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        if _same(given.strip(), self._token) and scheme.lower() == "bearer":
+            return None
+        if not _same(request.cookies.get(cookie_name(request), ""), self._cookie):
+            return _unknown(request)
+        if is_safe or _is_same_origin(request):
+            return None
+        detail = (
+            "this change was not asked for from one of subsetlab's own pages, so it was refused"
+        )
+        return refusal(request, Problem.of(403, detail, "Origin"))
+
+    def _sign_in(self, request: Request) -> Response:
+        rest = [pair for pair in request.query_params.multi_items() if pair[0] != "token"]
+        response = see_other(address(request.scope["path"], rest))
+        response.set_cookie(
+            cookie_name(request),
+            self._cookie,
+            max_age=_COOKIE_SECONDS,
+            secure=request.scope["scheme"] == "https",
+            httponly=True,
+            samesite="lax",
+        )
+        return response
+
+
+class SafetyHeaders:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in SAFETY_HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        await self._app(scope, receive, send_with_headers)
+
+
+def cookie_name(request: Request) -> str:
+    """By the port that the browser sees, so that services behind tunnels keep a cookie each."""
+    port = re.search(r":([0-9]+)$", request.headers.get("host", ""))
+    return f"subsetlab-{port[1]}" if port else "subsetlab"
+
+
+def _is_same_origin(request: Request) -> bool:
+    """SameSite is not enough: to a browser, every port of a host is the same site."""
+    if site := request.headers.get("sec-fetch-site"):
+        return site == "same-origin"
+    host = request.headers.get("host")
+    return request.headers.get("origin") in (f"http://{host}", f"https://{host}")
+
+
+def _same(given: str, secret: str) -> bool:
+    return hmac.compare_digest(given.encode(), secret.encode())
+
+
+def _unknown(request: Request) -> Response:
+    detail = "the token is missing or wrong; send it as `Authorization: Bearer TOKEN`"
+    problem = Problem.of(401, detail, "Authorization")
+    return refusal(request, problem, {"WWW-Authenticate": "Bearer"})

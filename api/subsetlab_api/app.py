@@ -1,15 +1,16 @@
 """The FastAPI application."""
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 
 from subsetlab_api import openapi, problems
-from subsetlab_api.access import TokenGate
+from subsetlab_api.access import SafetyHeaders, TokenGate
 from subsetlab_api.body_limit import BodyLimit
 from subsetlab_api.routes import datasets, experiments, fleet, health, results, runs
 from subsetlab_api.service import Service
+from subsetlab_api.web import site
+from subsetlab_api.web.addresses import API_PREFIX
+from subsetlab_api.web.rendering import refusal
 from subsetlab_db.schema import VERSION
-
-API_PREFIX = "/api/v1"
 
 
 def create_app(service: Service, token: str) -> FastAPI:
@@ -28,7 +29,14 @@ def create_app(service: Service, token: str) -> FastAPI:
         app.include_router(module.router, prefix=API_PREFIX, dependencies=[openapi.BEARER])
     app.include_router(health.router)
     openapi.add_spec_schema(app)
-    problems.install(app)
+    site.install(app)
+    for kind in (*problems.EXPECTED, Exception):
+        app.add_exception_handler(kind, _refuse)
     app.add_middleware(BodyLimit, limits=service.settings)
     app.add_middleware(TokenGate, token=token)
+    app.add_middleware(SafetyHeaders)
     return app
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    return refusal(request, problems.problem_of(error), getattr(error, "headers", None))

@@ -1,11 +1,10 @@
 """Errors as RFC 9457 problem documents."""
 
 import logging
-from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
@@ -19,6 +18,8 @@ from subsetlab_worker.logs import cause
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+# Any other error is a bug, and is logged as one.
+EXPECTED = (RequestValidationError, InputError, NotFoundError, HTTPException, *UNAVAILABLE)
 
 
 class Problem(BaseModel, frozen=True):
@@ -37,8 +38,8 @@ class Problem(BaseModel, frozen=True):
             field=field and _encodable(field),
         )
 
-    def response(self, headers: Mapping[str, str] | None = None) -> Response:
-        return Response(self.model_dump_json(), self.status, headers, MEDIA_TYPE)
+    def response(self) -> Response:
+        return Response(self.model_dump_json(), self.status, media_type=MEDIA_TYPE)
 
 
 # For OpenAPI: any route may answer with one.
@@ -66,16 +67,6 @@ def problem_of(error: Exception) -> Problem:
         log.warning("the database cannot be reached: %s", cause(error))
         return Problem.of(503, "the database cannot be reached; try again shortly")
     return Problem.of(500, "something went wrong; the service's log has the details")
-
-
-def install(app: FastAPI) -> None:
-    expected = (RequestValidationError, InputError, NotFoundError, HTTPException, *UNAVAILABLE)
-    for kind in (*expected, Exception):
-        app.add_exception_handler(kind, _respond)
-
-
-async def _respond(_: Request, error: Exception) -> Response:
-    return problem_of(error).response(getattr(error, "headers", None))
 
 
 def _invalid_request(failure: RequestValidationError) -> Problem:

@@ -91,7 +91,7 @@ def download_plot(
     """One of the report's figures."""
     _check_known("figure", name, figures.FIGURES)
     solvers, frame = actions.look_up(service, id).solvers, service.frame(id, query)
-    picture = figures.render(name, frame, format, solvers, drop_limited=query.drop_limited)
+    picture = figures.render_once(name, frame, format, solvers, drop_limited=query.drop_limited)
     return download(picture, figures.FIGURE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
 
 

@@ -1,0 +1,36 @@
+"""The filters that an experiment's pages offer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from subsetlab_db.records import RunStatus, StopReason
+from subsetlab_db.runs import RunFilter
+
+OUTCOMES = {"status": get_args(RunStatus), "stop_reason": get_args(StopReason)}
+
+
+@dataclass(frozen=True)
+class Filter:
+    name: str
+    values: list[Any]
+    chosen: list[Any]
+
+
+def chosen(where: RunFilter) -> dict[str, list[Any]]:
+    """As a query, without whatever else a page's own query holds."""
+    return where.model_dump(include=set(RunFilter.model_fields), exclude_defaults=True)
+
+
+def offered(values: Mapping[str, Sequence[Any]], where: RunFilter) -> list[Filter]:
+    """Those that tell some runs apart, and any that is in use."""
+    filters = []
+    for name in RunFilter.model_fields:
+        taken, picked = values.get(name, ()), getattr(where, name)
+        known = [value for value in dict.fromkeys([*taken, *picked]) if value is not None]
+        if not any(isinstance(value, str) for value in known):
+            known.sort()
+        # One data set is worth choosing beside synthetic problems, whose data set is null.
+        if picked or len(taken if name == "dataset" else known) > 1:
+            filters.append(Filter(name, known, picked))
+    return filters

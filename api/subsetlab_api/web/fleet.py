@@ -1,0 +1,25 @@
+"""The workers and the solvers."""
+
+from fastapi import APIRouter, Request, Response
+
+from subsetlab_api.service import ServiceDep
+from subsetlab_api.web.rendering import render
+from subsetlab_db import workers
+from subsetlab_experiments.lineup import installed_solvers
+from subsetlab_experiments.validation import Text
+
+router = APIRouter()
+
+_PAGE_SIZE = 200
+
+
+@router.get("/workers")
+def workers_page(request: Request, service: ServiceDep, cursor: Text | None = None) -> Response:
+    with service.database.read() as connection:
+        page = workers.page(connection, _PAGE_SIZE, cursor)
+    return render(request, "workers.html", page=page, cursor=cursor)
+
+
+@router.get("/solvers")
+def solvers_page(request: Request) -> Response:
+    return render(request, "solvers.html", solvers=installed_solvers())

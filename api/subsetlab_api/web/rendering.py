@@ -1,0 +1,83 @@
+"""Turning templates into responses."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jinja2
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+
+from subsetlab_api.problems import Problem
+from subsetlab_api.web import addresses
+from subsetlab_experiments import report
+from subsetlab_experiments.export import MISSING, TABLE_MEDIA_TYPES, rounded
+from subsetlab_experiments.figures import FIGURE_MEDIA_TYPES
+
+# Styles may be inline, as those of the report and of SVG figures are. Scripts may not.
+SAFETY_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; connect-src 'self'; "
+        "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    # With `no-referrer`, browsers would also blank the Origin of our own forms.
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "private, no-cache",
+}
+
+
+def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:
+    page = _TEMPLATES.get_template(template).render(request=request, **context)
+    return HTMLResponse(page, status)
+
+
+def see_other(address: str) -> Response:
+    return RedirectResponse(address, 303)
+
+
+def refusal(
+    request: Request, problem: Problem, headers: Mapping[str, str] | None = None
+) -> Response:
+    """A page for people and a problem document for programs."""
+    if addresses.is_page(request.scope["path"]):
+        template = "sign_in.html" if problem.status == 401 else "error.html"
+        response = render(request, template, problem.status, problem=problem)
+    else:
+        response = problem.response()
+    # The answer to a crash passes through no middleware, so it needs these already.
+    response.headers.update({**SAFETY_HEADERS, **(headers or {})})
+    return response
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours:,} h {minutes} min" if hours else f"{minutes} min"
+
+
+def _precise(value: float | None) -> str:
+    return MISSING if value is None else f"{value:,.7g}"
+
+
+_TEMPLATES = report.template_environment(jinja2.PackageLoader("subsetlab_api.web"))
+_TEMPLATES.globals.update(
+    api=addresses.API_PREFIX,
+    address=addresses.address,
+    figure_files=partial(addresses.files, "plots", FIGURE_MEDIA_TYPES),
+    table_files=partial(addresses.files, "tables", TABLE_MEDIA_TYPES),
+)
+_TEMPLATES.filters.update(
+    counted=_counted,
+    duration=_duration,
+    heading=report.heading,
+    precise=_precise,
+    rounded=rounded,
+)

@@ -1,0 +1,64 @@
+"""What the editor says of a spec: how much work it is, or which line is at fault."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import yaml
+
+from subsetlab_experiments.grid import count_runs, expand
+from subsetlab_experiments.limits import Limits
+from subsetlab_experiments.lineup import check_solvers
+from subsetlab_experiments.specfile import read_spec
+from subsetlab_solvers.errors import InputError
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """It is `complete` if it covers the data sets too. `line` counts from 1."""
+
+    runs: int = 0
+    instances: int = 0
+    notes: Sequence[str] = ()
+    complete: bool = False
+    error: InputError | None = None
+    line: int | None = None
+
+
+def glance(text: str, limits: Limits) -> Verdict:
+    """Fit to run at every pause in typing: it reads no data set, and so downloads none."""
+    try:
+        spec = read_spec(text.encode(), limits)
+        instances = expand(spec, limits)
+        check_solvers(spec)
+    except InputError as error:
+        return fault(text, error)
+    complete = not any(instance.source for instance in instances)
+    return Verdict(count_runs(spec, instances), len(instances), complete=complete)
+
+
+def fault(text: str, error: InputError) -> Verdict:
+    if error.field:
+        return Verdict(error=error, line=_line_of(text, error.field))
+    named = re.search(r"; line (\d+), column", error.reason)
+    return Verdict(error=error, line=int(named[1]) if named else None)
+
+
+def _line_of(text: str, field: str) -> int | None:
+    """Where a field such as problems[0].k is written or, if it is missing, what should hold it."""
+    try:
+        node = yaml.compose(text, yaml.SafeLoader)
+    except (yaml.YAMLError, RecursionError):
+        return None  # Some JSON is not YAML.
+    line = None
+    for index, key in re.findall(r"\[(\d+)\]|([^.\[]+)", field):
+        children = {}
+        if isinstance(node, yaml.SequenceNode):
+            children = {str(place): (item, item) for place, item in enumerate(node.value)}
+        elif isinstance(node, yaml.MappingNode):
+            children = {str(name.value): (name, value) for name, value in node.value}
+        # One value may stand for a list, and then has no index to follow.
+        if found := children.get(index or key):
+            start, node = found
+            line = start.start_mark.line + 1
+    return line
