@@ -84,7 +84,8 @@ class Lab:
                 process.kill()
         for command in self._commands:
             command.process.wait()
-            print(*command.process.args[1:], "said:", command.stderr[-6000:])  # Shown on failure.
+            if "PYTEST_CURRENT_TEST" in os.environ:  # pytest shows this if the test failed.
+                print(*command.process.args[1:], "said:", command.stderr[-6000:])
 
     def start(self, *arguments, program=(SUBSETLAB,), env=None, **settings):
         ours = {f"SUBSETLAB_{k.upper()}": str(v) for k, v in (self.settings | settings).items()}

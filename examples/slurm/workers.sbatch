@@ -1,0 +1,22 @@
+#!/bin/bash
+# Twenty workers of four cores each, for a service that runs elsewhere:
+#
+#   export SUBSETLAB_DATABASE_URL=postgresql://… SUBSETLAB_BROKER_URL=redis://…
+#   sbatch workers.sbatch
+#
+#SBATCH --job-name=subsetlab
+#SBATCH --array=1-20
+#SBATCH --ntasks=1
+#SBATCH --cpus-per-task=4
+#SBATCH --hint=nomultithread
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=12:00:00
+#SBATCH --requeue
+# Half a minute before the time limit, the worker is told to hand its jobs back.
+#SBATCH --signal=B:TERM@30
+set -euo pipefail
+
+: "${SUBSETLAB_DATABASE_URL:?export it before sbatch}" "${SUBSETLAB_BROKER_URL:?export it before sbatch}"
+
+# With exec the worker takes this shell's place, and so gets its signals.
+exec subsetlab worker --exit-when-idle "${IDLE_SECONDS:-300}"
