@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, case, exists, insert, select, update
 
-from subsetlab_db import experiments, instances
+from subsetlab_db import instances
 from subsetlab_db.database import now
-from subsetlab_db.models import Job, Run
-from subsetlab_db.records import UNFINISHED, Outcome
+from subsetlab_db.models import Experiment, Job, Run
+from subsetlab_db.records import Outcome
 from subsetlab_experiments.spec import SolverSpec, Spec
 from subsetlab_experiments.synthetic import Recipe
 
@@ -45,16 +45,18 @@ class Result:
     environment_id: str
 
 
-# These run for every job, so they are built once.
+# These run for every job, so they are built once, and without IN, which is expanded at each use.
+_UNFINISHED = (Run.status == "queued") | (Run.status == "running")
 _CLAIM = (
     update(Job)
-    .where(Job.id == bindparam("job"), Job.state.in_(["waiting", "published"]))
+    .where(Job.id == bindparam("job"), (Job.state == "waiting") | (Job.state == "published"))
     .values(state="running", claimed_at=now(), lease_ends_at=now() + bindparam("lease"))
     .returning(Job.experiment_id, Job.instance_id, Job.interrupted)
 )
+_SPEC = select(Experiment.spec).where(Experiment.id == bindparam("id"))
 _PENDING = (
     select(Run.id, Run.k, Run.solver, Run.seed)
-    .where(Run.job_id == bindparam("job"), Run.status.in_(UNFINISHED))
+    .where(Run.job_id == bindparam("job"), _UNFINISHED)
     .order_by(Run.id)
 )
 _RENEW = (
@@ -64,7 +66,7 @@ _RENEW = (
 )
 _STORE = (
     update(Run)
-    .where(Run.id == bindparam("run"), (Run.status == "queued") | (Run.status == "running"))
+    .where(Run.id == bindparam("run"), _UNFINISHED)
     .values(attempts=Run.attempts + bindparam("tries"))
 )
 _START = (
@@ -90,7 +92,7 @@ def claim(connection: Connection, job_id: int, worker: str, lease_seconds: float
     job = connection.execute(_CLAIM, values).first()
     if job is None:
         return None
-    spec = Spec.model_validate(experiments.spec_of(connection, job.experiment_id))
+    spec = Spec.model_validate(connection.scalar(_SPEC, {"id": job.experiment_id}))
     solvers = {solver.label: solver for solver in spec.solvers}
     runs = [
         PendingRun(run.id, run.k, solvers[run.solver], run.seed)

@@ -1,6 +1,7 @@
 """One pool child: it claims a job, runs it on its own solver process and stores the results."""
 
 import logging
+import os
 from collections.abc import Callable
 
 from pydantic import BaseModel
@@ -38,6 +39,9 @@ class Slot:
         self._config, self._leaving = config, leaving
         self._database = Database(config.database_url)
         self._solver = SolverProcess(config.cores[index])
+        # On its solver's core, a watchdog disturbs no other solver, and their messages are quicker.
+        if CAN_PIN:
+            os.sched_setaffinity(0, {self._solver.core})
 
     def run_job(self, job_id: int) -> None:
         """A job that is not claimed here is published again by the reconciler."""

@@ -1,6 +1,7 @@
 """A pool child's handle on its solver process, which it restarts whenever it had to go."""
 
 import os
+import select
 import signal
 import subprocess
 import tempfile
@@ -62,7 +63,7 @@ class SolverProcess:
 
     def receive(self, timeout: float) -> Reply | None:
         """None if there is no reply yet. EOFError or ConnectionError if the process has died."""
-        if self._channel.poll(timeout):
+        if self._replies.poll(1000 * timeout):
             return Reply.model_validate_json(self._channel.recv_bytes())
         # A solver's own children may keep the channel open after it died.
         if self._popen.poll() is not None:
@@ -81,6 +82,8 @@ class SolverProcess:
 
     def _start(self) -> None:
         self._channel, theirs = Pipe()
+        self._replies = select.poll()
+        self._replies.register(self._channel, select.POLLIN)
         descriptors = (theirs.fileno(), self._board_file.fileno(), self._data_file.fileno())
         with theirs:
             self._popen = subprocess.Popen(
