@@ -5,11 +5,13 @@ python benchmarks/study.py paper --out results/paper [--solvers fs,sfs2]
 
 import argparse
 import time
+from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
 
-from harness import scratch_lab
+from harness import scratch_lab, wait_for
+from subsetlab import Client
 from timing import duration, print_table
 
 WORKERS = 2
@@ -23,20 +25,28 @@ def main() -> None:
     out = options.out.resolve()
 
     with scratch_lab() as lab:
-        started = time.perf_counter()
+        started = time.time()
         command = lab.start("run", options.spec, "--out", out, "--workers", WORKERS, *passed_on)
-        command.wait(timeout=None)
-        elapsed = time.perf_counter() - started
-        print(command.stdout if command.returncode == 0 else command.stderr)
+        wait_for(lambda: "Experiment 1" in command.stderr, "the submission")
+        with Client(home=lab.home) as client:
+            submitted = datetime.fromisoformat(client.experiment(1).wait().created_at).timestamp()
+        solved = time.time()
+        print(command.wait(timeout=None).stdout)
+        ended = time.time()
 
     runs = pd.read_csv(out / "runs.csv")
     # A run's wall time covers generating, preparing and solving, and nothing of the service's.
-    busy = runs["wall_seconds"].sum() / (WORKERS * elapsed)
-    search = runs["cpu_seconds"].sum()
+    work = runs["wall_seconds"].sum() / WORKERS
+    spans = {
+        "Submission to the last result": solved - submitted,
+        "Submission to the report": (out / "report.html").stat().st_mtime - submitted,
+        "The whole command": ended - started,
+    }
     print_table(
-        ["Runs", "Command, from start to exit", "Workers busy", "Search CPU"],
-        [[f"{len(runs):,}", duration(elapsed), f"{busy:.0%}", duration(search)]],
+        [f"{len(runs):,} runs", "Elapsed", "Workers busy"],
+        ([name, duration(seconds), f"{work / seconds:.0%}"] for name, seconds in spans.items()),
     )
+    print(f"\nSearch CPU in all: {duration(runs['cpu_seconds'].sum())}")
 
 
 if __name__ == "__main__":

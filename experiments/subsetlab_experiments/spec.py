@@ -19,9 +19,9 @@ from pydantic import (
     model_validator,
 )
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.sizes import parse_sizes
 from subsetlab_experiments.synthetic import SIZES, Correlation, SnrDefinition
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.validation import NOT_BOOLEAN, Text, explain
 from subsetlab_solvers.errors import InputError, suggestion
 

@@ -72,7 +72,7 @@ def work(
                     log.info("worker %s leaves, having been idle for %g s", me.name, exit_when_idle)
                     break
         finally:
-            _stop_pool(pool)
+            _stop_pool(pool, database, me.name)
             with suppress(*UNAVAILABLE), database.write() as connection:
                 jobs.release_all(connection, me.name)
                 workers.remove(connection, me.name)
@@ -133,10 +133,15 @@ def _start_pool(config: PoolConfig, output: IO[str] | None) -> subprocess.Popen[
     return pool
 
 
-def _stop_pool(pool: subprocess.Popen[bytes]) -> None:
+def _stop_pool(pool: subprocess.Popen[bytes], database: Database, name: str) -> None:
+    """Once its jobs are handed back, there is no reason to wait for Celery's own shutdown."""
     pool.terminate()
-    with suppress(subprocess.TimeoutExpired):
-        pool.wait(_LEAVE_SECONDS)
+    deadline = time.monotonic() + _LEAVE_SECONDS
+    while pool.poll() is None and time.monotonic() < deadline:
+        with suppress(*UNAVAILABLE), database.read() as connection:
+            if not workers.holds_a_job(connection, name):
+                break
+        time.sleep(0.05)
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(pool.pid, signal.SIGKILL)
     pool.wait()

@@ -8,8 +8,8 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.names import clean_text, quoted
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_solvers.errors import InputError
 
 TEXT = pa.large_string()

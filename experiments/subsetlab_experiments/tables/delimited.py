@@ -2,12 +2,12 @@
 
 from itertools import islice
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables import cells
 from subsetlab_experiments.tables.decoding import to_utf8
 from subsetlab_experiments.tables.frames import tidy
 from subsetlab_experiments.tables.grid import gather, name_columns
 from subsetlab_experiments.tables.layout import SAMPLE_ROWS, find_layout
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.records import BLANKS, DELIMITERS, find_delimiter, records
 from subsetlab_experiments.tables.regular import read_regular
 from subsetlab_experiments.tables.table import Table

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables import cells
 from subsetlab_experiments.tables.names import clean_text, find_name, listed, unique_names
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 from subsetlab_solvers.errors import InputError
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.header import find_header, holds_units, uncommented
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.sample import Body, Row, survey
 from subsetlab_solvers.errors import InputError
 

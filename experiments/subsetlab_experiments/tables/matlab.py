@@ -12,8 +12,8 @@ import pandas as pd
 import scipy.io
 import scipy.sparse
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.limits import BYTES_PER_CELL, check_size
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 from subsetlab_experiments.tables.variables import Variable, from_array, table_of
 from subsetlab_solvers.errors import InputError

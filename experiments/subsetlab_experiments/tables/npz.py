@@ -5,9 +5,9 @@ from io import BytesIO
 
 import numpy as np
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.compression import open_zip, read_member, zip_members
 from subsetlab_experiments.tables.limits import BYTES_PER_CELL, check_size
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 from subsetlab_experiments.tables.variables import Variable, from_array, table_of
 from subsetlab_solvers.errors import InputError

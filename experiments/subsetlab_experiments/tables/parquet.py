@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.frames import numbered, stored_factor, tidy
 from subsetlab_experiments.tables.limits import BYTES_PER_CELL, check_size
 from subsetlab_experiments.tables.names import listed
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 
 _CELLS_PER_BATCH = 1 << 22

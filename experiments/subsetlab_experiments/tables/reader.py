@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path, PurePath
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.compression import expand, zip_members
 from subsetlab_experiments.tables.limits import DEFAULT_MAX_BYTES
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 from subsetlab_solvers.errors import InputError, LimitError
 

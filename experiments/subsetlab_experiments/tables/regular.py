@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables import cells
 from subsetlab_experiments.tables.grid import aside, is_footer
 from subsetlab_experiments.tables.layout import Layout
 from subsetlab_experiments.tables.names import clean_text, find_name, unique_names
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.records import lines_of
 from subsetlab_experiments.tables.sample import Row
 from subsetlab_experiments.tables.slabs import Column, Dialect, read_columns

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.frames import stored_factor
 from subsetlab_experiments.tables.limits import check_size
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 from subsetlab_experiments.tables.variables import Variable, table_of
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.cells import MISSING, MISSING_AMONG_NUMBERS, is_number
-from subsetlab_experiments.tables.options import ReadOptions
 
 _SAMPLE_COLUMNS = 60
 # Not a spreadsheet's error, such as #N/A or #DIV/0!.

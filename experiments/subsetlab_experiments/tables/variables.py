@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.frames import cell_text, numbered, tidy
 from subsetlab_experiments.tables.names import find_name, listed
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.table import Table
 from subsetlab_solvers.errors import InputError
 

@@ -7,6 +7,7 @@ from itertools import islice
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.tables.cells import is_number
 from subsetlab_experiments.tables.compression import open_zip, read_member
 from subsetlab_experiments.tables.frames import cell_text, tidy
@@ -14,7 +15,6 @@ from subsetlab_experiments.tables.grid import gather, name_columns
 from subsetlab_experiments.tables.layout import SAMPLE_ROWS, find_layout
 from subsetlab_experiments.tables.limits import check_size
 from subsetlab_experiments.tables.names import find_name, listed
-from subsetlab_experiments.tables.options import ReadOptions
 from subsetlab_experiments.tables.sample import Row
 from subsetlab_experiments.tables.table import Table
 from subsetlab_solvers.errors import InputError
