@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, get_type_hints
+from typing import TYPE_CHECKING, Any, get_type_hints
 
 from pydantic import BaseModel, ValidationError
 
 from subsetlab_solvers.contract import Answer, Control
 from subsetlab_solvers.errors import InputError, SolverError, suggestion
-from subsetlab_solvers.problem import Problem
+
+if TYPE_CHECKING:  # Looking up a name should not load Numba.
+    from subsetlab_solvers.problem import Problem
 
 ENTRY_POINT_GROUP = "subsetlab.solvers"
 
@@ -31,7 +33,7 @@ BUILT_IN = {
     "abess": "subsetlab_solvers.abess:abess",
 }
 
-SolverFunction = Callable[[Problem, int, Any, Control], Answer]
+SolverFunction = Callable[["Problem", int, Any, Control], Answer]
 
 
 @dataclass(frozen=True)

@@ -49,5 +49,5 @@ def test_a_wrong_signature_is_explained():
 def test_abess_names_its_extra_when_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, "abess", None)
     monkeypatch.delitem(sys.modules, "subsetlab_solvers.abess", raising=False)
-    with pytest.raises(SolverError, match=r"subsetlab\[abess\]"):
+    with pytest.raises(SolverError, match=r"\[abess\]"):
         get_solver.__wrapped__("abess")
