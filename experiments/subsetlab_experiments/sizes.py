@@ -22,7 +22,7 @@ def parse_sizes(sizes: object) -> list[int]:
 
 
 def _bounds(part: object) -> tuple[int, int]:
-    match = _SIZE_OR_RANGE.fullmatch(str(part))
+    match = _SIZE_OR_RANGE.fullmatch(str(part).removesuffix(".0"))
     if not match:
         raise InputError(f"{part!r:.40} is not a size; write 5, or a range such as 1..10", "k")
     first, last = int(match[1]), int(match[2] or match[1])

@@ -29,7 +29,7 @@ Count = Annotated[int, Field(ge=1, le=10**9), NOT_BOOLEAN]
 Seconds = Annotated[float, Field(gt=0, le=10**8), NOT_BOOLEAN]
 Rho = Annotated[float, Field(gt=-1, lt=1), NOT_BOOLEAN]
 Snr = Annotated[float, Field(ge=1e-12, le=1e30), NOT_BOOLEAN]
-Example = Annotated[Literal[1, 2, 3], NOT_BOOLEAN]
+Example = Annotated[int, Field(ge=1, le=3), NOT_BOOLEAN]
 Regime = Literal["od", "ud"]
 
 

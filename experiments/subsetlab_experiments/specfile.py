@@ -72,9 +72,7 @@ def _parse(text: str, limits: Limits) -> object:
             _check_yaml_events(text, limits)
             document = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        where = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
-        raise InputError(f"the spec is not valid YAML or JSON; {where}{error.problem}") from None
+        raise InputError(f"the spec is not valid YAML or JSON; {_located(error, text)}") from None
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, LookupError, OverflowError) as error:
@@ -82,6 +80,15 @@ def _parse(text: str, limits: Limits) -> object:
         raise InputError(f"the spec is not valid YAML or JSON: {error}") from None
     _check_size(document, limits)
     return document
+
+
+def _located(error: yaml.MarkedYAMLError, text: str) -> str:
+    """With the line quoted, which shows tabs and no-break spaces for what they are."""
+    if not (mark := error.problem_mark):
+        return str(error.problem)
+    line = "".join(text.splitlines()[mark.line : mark.line + 1])
+    quoted = f", in {line!r:.60}" if line else ""
+    return f"line {mark.line + 1}, column {mark.column + 1}: {error.problem}{quoted}"
 
 
 def _mapping(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated, NoReturn
@@ -62,6 +63,8 @@ def main() -> None:
     # Imports make a great many lasting objects, which need no looking at, now or at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A batch job's locale may know only ASCII.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="subsetlab")
     except InputError as error:

@@ -65,6 +65,7 @@ def test_an_error_names_the_field_and_a_way_out(document, field, hint):
         (YAML + "name: again\n", "twice"),
         ('{"seed": 1, "seed": 2}', "twice"),
         ("solvers: [fs\nproblems: 1", "line 2"),
+        ("solvers:\n\t- fs", r"line 2, .*'\\t- fs'"),
         ("- fs", "mapping"),
         ("name: !!python/name:os.getpid", "not valid YAML"),
     ],
@@ -99,7 +100,7 @@ def test_a_limit_names_its_setting(text, setting):
 
 
 def test_sizes_merge_ranges():
-    assert parse_sizes([7, "2..4", "3 .. 5"]) == parse_sizes("2..5,7") == [2, 3, 4, 5, 7]
+    assert parse_sizes([7.0, "2..4", "3 .. 5"]) == parse_sizes("2..5,7") == [2, 3, 4, 5, 7]
 
 
 def test_replaced_solvers_keep_the_parameters_of_a_label():
