@@ -1,15 +1,14 @@
-"""Who may come in, and what browsers may do. This runs before a stranger's body could be read."""
+"""Who may come in. This runs before a stranger's body could be read."""
 
 import hmac
 import re
 
 from fastapi import Request, Response
-from starlette.datastructures import MutableHeaders
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from subsetlab_api.problems import Problem
 from subsetlab_api.web.addresses import OPEN_PATHS, address, is_page
-from subsetlab_api.web.rendering import SAFETY_HEADERS, refusal, see_other
+from subsetlab_api.web.rendering import refusal, see_other
 
 _SAFE_METHODS = ("GET", "HEAD")
 _COOKIE_SECONDS = 30 * 24 * 3600
@@ -20,7 +19,7 @@ class TokenGate:
 
     def __init__(self, app: ASGIApp, token: str) -> None:
         self._app, self._token = app, token
-        # Browsers send cookies to every port of a host, so the token itself stays out of them.
+        # It opens as much as the token does, but gives away no text that is in use elsewhere.
         self._cookie = hmac.new(token.encode(), b"subsetlab cookie", "sha256").hexdigest()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -58,21 +57,6 @@ class TokenGate:
             samesite="lax",
         )
         return response
-
-
-class SafetyHeaders:
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_with_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                headers = MutableHeaders(scope=message)
-                for name, value in SAFETY_HEADERS.items():
-                    headers.setdefault(name, value)
-            await send(message)
-
-        await self._app(scope, receive, send_with_headers)
 
 
 def cookie_name(request: Request) -> str:

@@ -3,9 +3,10 @@
 from fastapi import FastAPI, Request, Response
 
 from subsetlab_api import openapi, problems
-from subsetlab_api.access import SafetyHeaders, TokenGate
+from subsetlab_api.access import TokenGate
 from subsetlab_api.body_limit import BodyLimit
 from subsetlab_api.routes import datasets, experiments, fleet, health, results, runs
+from subsetlab_api.safety_headers import SafetyHeaders
 from subsetlab_api.service import Service
 from subsetlab_api.web import site
 from subsetlab_api.web.addresses import API_PREFIX

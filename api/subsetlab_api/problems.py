@@ -10,7 +10,8 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from subsetlab_db.errors import UNAVAILABLE, ConflictError, NotFoundError
-from subsetlab_experiments.axes import AXES
+from subsetlab_db.runs import RunFilter
+from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.validation import explain
 from subsetlab_solvers.errors import InputError
 from subsetlab_worker.logs import cause
@@ -18,6 +19,7 @@ from subsetlab_worker.logs import cause
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+_QUERY_KEYS = (*RunFilter.model_fields, "limit", "cursor", "by", "measure", "dry_run")
 # Any other error is a bug, and is logged as one.
 EXPECTED = (RequestValidationError, InputError, NotFoundError, HTTPException, *UNAVAILABLE)
 
@@ -72,8 +74,10 @@ def problem_of(error: Exception) -> Problem:
 def _invalid_request(failure: RequestValidationError) -> Problem:
     first = failure.errors()[0]
     place, *location = first["loc"]
-    filters = (*AXES, "solver", "status", "stop_reason", "limit", "cursor")
-    error = explain(first, location[:1], lambda: filters if place == "query" else ("file", "name"))
+    known = (
+        _QUERY_KEYS if place == "query" else ("file", "name", "replace", *ReadOptions.model_fields)
+    )
+    error = explain(first, location[:1], lambda: (key for key in known if key not in location))
     # A path that cannot be an id names nothing.
     return Problem.of(404 if place == "path" else 422, str(error), error.field)
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import pandas as pd
 from fastapi import Depends, Request
 
-from subsetlab_db import runs
+from subsetlab_db import frames, runs
 from subsetlab_db.database import Database
 from subsetlab_worker.broker import Broker
 from subsetlab_worker.reconciler import Reconciler
@@ -28,7 +28,7 @@ class Service:
     def frame(self, experiment_id: int, where: runs.RunFilter) -> pd.DataFrame:
         """Kept while the runs stay as they are, as a page and its figures all ask for it."""
         with self.database.read() as connection:
-            revision = runs.revision(connection, experiment_id)
+            revision = frames.revision(connection, experiment_id)
         filters = where.model_dump_json(include=set(runs.RunFilter.model_fields))
         return _frame(self.database, experiment_id, filters, revision).copy(deep=False)
 
@@ -36,7 +36,7 @@ class Service:
 @lru_cache(maxsize=4)
 def _frame(database: Database, experiment_id: int, filters: str, _revision: object) -> pd.DataFrame:
     with database.read() as connection:
-        return runs.frame(connection, experiment_id, runs.RunFilter.model_validate_json(filters))
+        return frames.frame(connection, experiment_id, runs.RunFilter.model_validate_json(filters))
 
 
 async def _of_request(request: Request) -> Service:

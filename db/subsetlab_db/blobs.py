@@ -5,17 +5,24 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection, delete, exists, insert, select
 
-from subsetlab_db.database import upsert
+from subsetlab_db.database import lock, upsert
 from subsetlab_db.models import Blob, BlobPart, Dataset, Instance
 
 _PART_BYTES = 8 * 2**20
+_LOCK = 0x5B5E71AC
 
 
 def digest_of(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def hold(connection: Connection) -> None:
+    """Keep others from deleting a blob between our storing it and referring to it."""
+    lock(connection, _LOCK)
+
+
 def store(connection: Connection, content: bytes) -> str:
+    hold(connection)
     digest = digest_of(content)
     add = upsert(connection, Blob).values(digest=digest).on_conflict_do_nothing()
     if connection.scalar(add.returning(Blob.digest)):
@@ -37,6 +44,7 @@ def load(connection: Connection, digest: str) -> bytes:
 
 
 def delete_unused(connection: Connection) -> None:
+    hold(connection)
     connection.execute(
         delete(Blob).where(
             ~exists().where(Instance.digest == Blob.digest),

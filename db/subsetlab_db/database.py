@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, func, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.compiler import compiles
@@ -67,6 +67,12 @@ def _postgres_now(*_: Any, **__: Any) -> str:
     return "date_part('epoch', statement_timestamp())"
 
 
+def lock(connection: Connection, key: int) -> None:
+    """Until the transaction ends. A writer on SQLite already holds every lock."""
+    if connection.dialect.name != "sqlite":
+        connection.execute(select(func.pg_advisory_xact_lock(key)))
+
+
 def upsert(connection: Connection, model: type[Base]) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that has the `on_conflict_…` methods."""
     return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(model)
@@ -77,6 +83,8 @@ def _parse(url: str) -> URL:
         parsed = make_url(url)
     except (ArgumentError, ValueError):
         parsed = None
+    if parsed and "@" in (parsed.host or ""):  # Errors would show the rest of it as the host.
+        raise InputError("percent-encode the password, with %40 for @", "database_url")
     if parsed and parsed.get_backend_name() in ("postgres", "postgresql"):
         return parsed.set(drivername="postgresql+psycopg")
     if parsed and parsed.drivername == "sqlite" and parsed.database not in (None, "", ":memory:"):

@@ -72,6 +72,7 @@ def page(connection: Connection, limit: int, cursor: int | None = None) -> Page[
 
 
 def remove(connection: Connection, dataset_id: int) -> None:
+    blobs.hold(connection)  # Before the row, as `add` does.
     if not connection.execute(delete(models.Dataset).filter_by(id=dataset_id)).rowcount:
         raise NotFoundError(f"there is no data set {dataset_id}")
     blobs.delete_unused(connection)

@@ -1,11 +1,12 @@
 """What can go wrong between a caller and the database."""
 
-from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
+from sqlalchemy.exc import InterfaceError, InternalError, OperationalError, TimeoutError
 
 from subsetlab_solvers.errors import InputError, SubsetlabError
 
-# The database is down, restarting or busy: the same call may succeed later.
-UNAVAILABLE = (OperationalError, InterfaceError, TimeoutError)
+# The database is down, restarting or busy: the same call may succeed later. PostgreSQL reports
+# a transaction that it timed out, or a standby's refusal to write, as an InternalError.
+UNAVAILABLE = (OperationalError, InternalError, InterfaceError, TimeoutError)
 
 
 class NotFoundError(SubsetlabError):

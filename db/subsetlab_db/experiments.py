@@ -1,13 +1,14 @@
 """Stored experiments: looking at, cancelling, retrying and deleting them.
 
-Writers lock the experiment, then its jobs, then its runs. Workers lock a job, then its runs.
+Writers lock the experiment, then its jobs by id, then its runs. Workers lock a job, then its runs.
 """
 
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, func, select, update
+from sqlalchemy import Connection, Row, Select, delete, func, select, update
 
 from subsetlab_db import blobs, models
+from subsetlab_db.database import now
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Job, Run
 from subsetlab_db.records import UNFINISHED, Counts, Experiment, Outcome, Page, Progress
@@ -36,11 +37,12 @@ def page(connection: Connection, limit: int, cursor: int | None = None) -> Page[
 def cancel(connection: Connection, experiment_id: int) -> None:
     """Withdrawing the tokens stops the workers at their next checkpoint."""
     _row(connection, experiment_id, lock=True)
-    connection.execute(
-        update(Job)
-        .where(Job.experiment_id == experiment_id, Job.state != "closed")
-        .values(state="closed", token=None)
+    close = (
+        update(Job).where(Job.id.in_(_open_jobs(experiment_id))).values(state="closed", token=None)
     )
+    # Again, in case a job that we waited for was splitting off a new one.
+    while connection.execute(close).rowcount:
+        pass
     connection.execute(
         update(Run)
         .where(Run.experiment_id == experiment_id, Run.status.in_(UNFINISHED))
@@ -54,21 +56,26 @@ def retry(connection: Connection, experiment_id: int) -> None:
     again = (Run.experiment_id == experiment_id, Run.status.in_(("failed", "cancelled")))
     their_jobs = Job.id.in_(select(Run.job_id).where(*again))
     # Locking every open job keeps one from closing, or failing another run, in between.
-    open_jobs = (Job.experiment_id == experiment_id, Job.state != "closed")
-    connection.execute(select(Job.id).where(*open_jobs).with_for_update())
+    connection.execute(_open_jobs(experiment_id))
     connection.execute(
         update(Job).where(their_jobs, Job.state == "closed").values(state="waiting", losses=0)
     )
-    cleared = dict.fromkeys([*Outcome.model_fields, "environment_id"])
+    cleared = dict.fromkeys([*Outcome.model_fields, "environment_id", "finished_at"])
     connection.execute(update(Run).where(*again).values(status="queued", attempts=0, **cleared))
 
 
 def remove(connection: Connection, experiment_id: int) -> None:
     cancel(connection, experiment_id)
+    # They would cascade, but with a query for each row.
     for model in (Run, Job, models.Instance):
         connection.execute(delete(model).filter_by(experiment_id=experiment_id))
     connection.execute(delete(models.Experiment).filter_by(id=experiment_id))
     blobs.delete_unused(connection)
+
+
+def _open_jobs(experiment_id: int) -> Select[int]:
+    query = select(Job.id).where(Job.experiment_id == experiment_id, Job.state != "closed")
+    return query.order_by(Job.id).with_for_update()
 
 
 def _row(connection: Connection, experiment_id: int, *, lock: bool = False) -> Row[Any]:
@@ -96,4 +103,9 @@ def _progress(connection: Connection, experiment_id: int) -> Progress:
     if counts.unfinished and (ended := counts.done + counts.failed):
         each = sum(seconds or 0.0 for *_, seconds in rows) / ended + _OVERHEAD_SECONDS
         seconds_left = round(each * counts.unfinished / max(counts.running, 1), 1)
+        # A job that has already taken longer than all the rest should is unlike those so far.
+        running = (Job.state == "running", Job.experiment_id == experiment_id)
+        age = connection.scalar(select(now() - func.min(Job.claimed_at)).where(*running))
+        if age and age > seconds_left + 1:
+            seconds_left = None
     return Progress(status=counts.status, counts=counts, seconds_left=seconds_left)

@@ -67,7 +67,7 @@ _RENEW = (
 _STORE = (
     update(Run)
     .where(Run.id == bindparam("run"), _UNFINISHED)
-    .values(attempts=Run.attempts + bindparam("tries"))
+    .values(attempts=Run.attempts + bindparam("tries"), finished_at=now())
 )
 _START = (
     update(Run).where(Run.id == bindparam("run"), Run.status == "queued").values(status="running")
@@ -137,8 +137,8 @@ def release(connection: Connection, job_id: int) -> None:
 
 def release_all(connection: Connection, worker: str) -> None:
     """Hand back whatever a worker still holds as it leaves."""
-    held = select(Job.id).where(Job.state == "running", Job.worker == worker).with_for_update()
-    for job_id in connection.scalars(held).all():
+    held = select(Job.id).where(Job.state == "running", Job.worker == worker)
+    for job_id in connection.scalars(held.order_by(Job.id).with_for_update()).all():
         release(connection, job_id)
 
 

@@ -178,6 +178,7 @@ class Run(Base):
     peak_memory_mb: Mapped[float | None]
     worker: Mapped[str | None]
     core: Mapped[int | None]
+    finished_at: Mapped[float | None]
     environment_id: Mapped[str | None] = mapped_column(ForeignKey("environments.id"))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, exists, func, select, update
+from sqlalchemy import Connection, case, exists, func, select, update
 
 from subsetlab_db import jobs, workers
 from subsetlab_db.database import now
@@ -16,6 +16,8 @@ OPEN_STATES = (*UNCLAIMED_STATES, "running")
 _IN_TRANSIT_SECONDS = 2.0
 # Beyond one job per solver process, publish as many as were claimed in this long.
 _LOOKBACK_SECONDS = 0.5
+# Turns come this often, a longer gap is a stall, and after one workers get this long to renew.
+_TURN_SECONDS, _STALL_SECONDS, _GRACE_SECONDS = 0.25, 2.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def take_turn(connection: Connection, interval: float) -> bool:
     if since is None or 0 <= since < interval:
         return False
     connection.execute(update(Service).values(reconciled_at=now()))
+    if since > _STALL_SECONDS:
+        _forgive(connection, since - _TURN_SECONDS)
     return True
 
 
@@ -67,7 +71,9 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
         charged = culprit.values(attempts=Run.attempts + 1)
         if losses >= max_attempts:
             error = f"its worker died or fell silent {losses} times in a row, last {job.worker}"
-            charged = charged.values(status="failed", stop_reason="error", error=error)
+            charged = charged.values(
+                status="failed", stop_reason="error", error=error, finished_at=now()
+            )
         runs = list(connection.scalars(charged.returning(Run.id)))
         jobs.release(connection, job.id)
         failed = runs if losses >= max_attempts else []
@@ -76,11 +82,13 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
 
 
 def requeue_lost(connection: Connection, broker_length: int) -> int:
-    """If the broker holds fewer messages than it should, those jobs are published again."""
-    settled = (Job.state == "published", Job.published_at < now() - _IN_TRANSIT_SECONDS)
-    if (connection.scalar(select(func.count()).where(*settled)) or 0) <= broker_length:
-        return 0
-    unlocked = select(Job.id).where(*settled).with_for_update(skip_locked=True)
+    """Publish again the jobs that the broker is too short to hold, or that later ones overtook."""
+    published, arrived_by = Job.state == "published", Job.published_at + _IN_TRANSIT_SECONDS
+    missing = arrived_by < now()
+    if (connection.scalar(select(func.count()).where(published, missing)) or 0) <= broker_length:
+        newest = connection.scalar(select(func.max(Job.published_at)).filter_by(state="running"))
+        missing = arrived_by < (newest or 0.0)
+    unlocked = select(Job.id).where(published, missing).with_for_update(skip_locked=True)
     lost = update(Job).where(Job.id.in_(unlocked)).values(state="waiting")
     return connection.execute(lost).rowcount
 
@@ -124,3 +132,14 @@ def has_idle_slot(connection: Connection) -> bool:
     slots = workers.live_slots(connection)
     some = select(Job.id).where(Job.state.in_(OPEN_STATES)).limit(slots)
     return len(connection.execute(some).all()) < slots
+
+
+def _forgive(connection: Connection, stall: float) -> None:
+    """While nobody could reconcile, as in an outage or a laptop's sleep, nobody could renew."""
+    later, latest = Job.lease_ends_at + stall, now() + _GRACE_SECONDS
+    ending = select(Job.id).where(Job.state == "running", Job.lease_ends_at < latest)
+    connection.execute(
+        update(Job)
+        .where(Job.id.in_(ending.with_for_update(skip_locked=True)))
+        .values(lease_ends_at=case((later < latest, later), else_=latest))
+    )

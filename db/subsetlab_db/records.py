@@ -41,7 +41,9 @@ class Counts(Record):
 class Progress(Record):
     status: ExperimentStatus
     counts: Counts
-    seconds_left: float | None = Field(description="From the runs so far; null before the first.")
+    seconds_left: float | None = Field(
+        description="From the runs so far; null if they are no guide."
+    )
 
 
 class Experiment(Progress):
@@ -106,6 +108,8 @@ class _Plan(Record):
 
 class Run(Outcome, _Plan):
     """One solver on one instance and k."""
+
+    finished_at: datetime | None = Field(description="When its outcome was stored.")
 
 
 class Column(Record):

@@ -7,9 +7,10 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, func, select
+from packaging.version import Version
+from sqlalchemy import Connection, select
 
-from subsetlab_db.database import Database, upsert
+from subsetlab_db.database import Database, lock, upsert
 from subsetlab_db.errors import SchemaError
 from subsetlab_db.models import Service
 
@@ -18,15 +19,23 @@ VERSION = version("subsetlab")
 _MIGRATION_LOCK = 0x5B5E71AB
 
 
-def migrate(database: Database) -> None:
-    """Create or upgrade the tables, and record the version that workers must now match."""
+def migrate(database: Database, *, may_go_back: bool = False) -> None:
+    """Create or upgrade the tables, and record the version that workers must now match.
+
+    Recording an older version would send every newer worker away, so that has to be asked for.
+    """
     with database.write() as connection:
-        if not database.is_sqlite:
-            connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        lock(connection, _MIGRATION_LOCK)
         if _stored_revision(connection) != _revisions()[0]:
             config = alembic_config()
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+        served = connection.scalar(select(Service.version))
+        if served and Version(served) > Version(VERSION) and not may_go_back:
+            raise SchemaError(
+                f"the database was last served by subsetlab {served}, and this is {VERSION}; "
+                "upgrade, or go back to this version with `subsetlab migrate`"
+            )
         connection.execute(
             upsert(connection, Service)
             .values(id=1, version=VERSION, reconciled_at=0)

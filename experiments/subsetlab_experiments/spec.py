@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain, product
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -22,7 +24,7 @@ from pydantic import (
 from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.sizes import parse_sizes
 from subsetlab_experiments.synthetic import SIZES, Correlation, SnrDefinition
-from subsetlab_experiments.validation import NOT_BOOLEAN, Text, explain
+from subsetlab_experiments.validation import NOT_BOOLEAN, Text, explain, field_path
 from subsetlab_solvers.errors import InputError, suggestion
 
 Count = Annotated[int, Field(ge=1, le=10**9), NOT_BOOLEAN]
@@ -48,6 +50,8 @@ def _one_or_many(item: Any) -> BeforeValidator:
 
 
 _AXIS = Field(min_length=1)
+_JOINED = AfterValidator(lambda lists: list(chain.from_iterable(lists)))
+_MOST_COMBINATIONS = 100
 _DISTINCT = AfterValidator(lambda values: list(dict.fromkeys(values)))
 
 
@@ -56,13 +60,23 @@ class Shape(_Part):
     p: Count
 
 
-def _size(value: object, _: ValidatorFunctionWrapHandler) -> str | Shape:
+def _multiplied(value: object, *keys: str) -> list[object]:
+    """A mapping that has lists under these keys stands for one mapping for each combination."""
+    if not isinstance(value, dict):
+        return [value]
+    lists = {key: value[key] for key in keys if isinstance(value.get(key), list) and value[key]}
+    if math.prod(map(len, lists.values())) > _MOST_COMBINATIONS:
+        raise ValueError(f"these lists make over {_MOST_COMBINATIONS:,} combinations")
+    return [value | dict(zip(lists, each, strict=True)) for each in product(*lists.values())]
+
+
+def _size(value: object, _: ValidatorFunctionWrapHandler) -> list[str] | list[Shape]:
     # Choosing the branch here keeps the union's branch names out of error paths.
     if not isinstance(value, str):
-        return Shape.model_validate(value)
+        return [Shape.model_validate(shape) for shape in _multiplied(value, "n", "p")]
     if value not in SIZES:
         raise ValueError(f"unknown size {value!r:.60}; {suggestion(value, SIZES)}")
-    return value
+    return [value]
 
 
 Size = Annotated[str | Shape, WrapValidator(_size)]
@@ -71,7 +85,7 @@ Size = Annotated[str | Shape, WrapValidator(_size)]
 class Synthetic(_Part):
     """A grid of generated instances. Lists multiply."""
 
-    size: Annotated[list[Size], _AXIS, _one_or_many(Size), _DISTINCT]
+    size: Annotated[list[Size], _AXIS, _one_or_many(Size), _JOINED, _DISTINCT]
     regime: Annotated[list[Regime], _AXIS, _one_or_many(Regime), _DISTINCT] = ["od"]
     correlation: Annotated[list[Correlation], _AXIS, _one_or_many(Correlation), _DISTINCT] = [
         "constant"
@@ -109,6 +123,10 @@ class ProblemSpec(_Part):
         return self
 
 
+def _each_dataset(value: object, validate: ValidatorFunctionWrapHandler) -> list[ProblemSpec]:
+    return [validate(problem) for problem in _multiplied(value, "dataset")]
+
+
 class SolverSpec(_Part):
     """A solver with its parameters. The label, by default its name, identifies it in results."""
 
@@ -144,7 +162,12 @@ class Spec(_Part):
     solvers: Annotated[
         list[SolverSpec], _AXIS, _one_or_many(SolverSpec | str), AfterValidator(_distinct_labels)
     ]
-    problems: Annotated[list[ProblemSpec], _AXIS, _one_or_many(ProblemSpec)]
+    problems: Annotated[
+        list[Annotated[ProblemSpec, WrapValidator(_each_dataset)]],
+        _AXIS,
+        _one_or_many(ProblemSpec),
+        _JOINED,
+    ]
 
     def document(self) -> dict[str, Any]:
         """The spec as plain data, which parses back to the same spec."""
@@ -165,6 +188,8 @@ def parse_spec(document: object) -> Spec:
         # A misspelt key also shows up as a missing one; the misspelling is the useful finding.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         location = _as_written(error["loc"], document)
+        if error["loc"][-2:] == ("synthetic", "k"):  # The nearest key there is k0.
+            raise InputError("goes beside `synthetic`, not in it", field_path(location)) from None
         raise explain(error, location, lambda: _keys_at(error["loc"][:-1])) from None
 
 

@@ -1,6 +1,7 @@
 """Specs as text: YAML or JSON within limits, from a file, a preset or a request."""
 
 import json
+import re
 from collections.abc import Iterable
 from importlib.resources import files
 from pathlib import Path
@@ -29,6 +30,19 @@ class _Loader(_BaseLoader):  # type: ignore[valid-type,misc]
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
 
 
+class _Dumper(yaml.SafeDumper):
+    pass
+
+
+# YAML 1.1 would take 1e4 for text.
+for _side in _Loader, _Dumper:
+    _side.add_implicit_resolver(
+        "tag:yaml.org,2002:float",
+        re.compile(r"^[0-9]+(\.[0-9]*)?[eE][-+]?[0-9]+$"),
+        list("0123456789"),
+    )
+
+
 def preset_text(name: str) -> str:
     if name not in PRESETS:
         raise InputError(f"there is no file or preset {name!r}; {suggestion(name, PRESETS)}")
@@ -51,7 +65,9 @@ def read_spec(content: bytes, limits: Limits | None = None) -> Spec:
 
 
 def spec_yaml(document: dict[str, Any]) -> str:
-    return yaml.safe_dump(document, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return yaml.dump(
+        document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
 
 
 def _decode(content: bytes) -> str:

@@ -26,11 +26,11 @@ class SolverError(SubsetlabError):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest choice, or else the first dozen."""
+    """The end of a message about an unknown word: the nearest choice, or else the first few."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     if close := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"did you mean {by_lower_case[close[0]]!r}?"
     names = list(by_lower_case.values())
     if not names:
         return "none is expected here"
-    return "choose from " + ", ".join(names[:12]) + (", …" if len(names) > 12 else "")
+    return "choose from " + ", ".join(names[:15]) + (", …" if len(names) > 15 else "")

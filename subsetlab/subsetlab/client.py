@@ -1,13 +1,16 @@
 """The Python client of the HTTP API."""
 
+import string
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote
 
 from subsetlab.connection import Connection, ServiceError
 from subsetlab.experiment import Experiment
 from subsetlab.local.home import find_token, served_url
+from subsetlab_solvers.errors import InputError
 from subsetlab_worker.settings import load_settings
 
 if TYPE_CHECKING:
@@ -58,11 +61,7 @@ class Client:
         from subsetlab.study import load_study  # It loads pandas, which a quick look does without.
 
         ready = load_study(spec, solvers, self._settings).with_uploads(self.upload)
-        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
-        answer = self._connection.json(
-            "POST", "experiments", json=ready.document(), headers=headers
-        )
-        return Experiment(self._connection, answer)
+        return self._post(ready.document(), idempotency_key)
 
     def experiment(self, id: int) -> Experiment:
         return Experiment(self._connection, self._connection.json("GET", f"experiments/{id}"))
@@ -83,6 +82,8 @@ class Client:
         """Store a table, and learn how it was read. `reading` settles an ambiguous file."""
         given = {"name": name, "replace": replace, **reading}
         form = {key: value for key, value in given.items() if value is not None}
+        if not (isinstance(file, str | PathLike) and Path(file).is_file()):
+            raise InputError(f"there is no file {str(file)!r:.200}", "file")
         with Path(file).open("rb") as content:
             label = Path(file).name.encode(errors="replace").decode()
             files = {"file": (label, content)}
@@ -99,3 +100,9 @@ class Client:
 
     def workers(self) -> list[dict[str, Any]]:
         return self._connection.items("workers")
+
+    def _post(self, spec: dict[str, Any], key: str | None) -> Experiment:
+        """Here a data set's name is the service's, and never that of a local file."""
+        headers = {"Idempotency-Key": quote(key, safe=string.punctuation)} if key else {}
+        answer = self._connection.json("POST", "experiments", json=spec, headers=headers)
+        return Experiment(self._connection, answer)

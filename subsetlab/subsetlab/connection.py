@@ -1,7 +1,8 @@
 """HTTP to the service, with its refusals as exceptions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from os import PathLike, fspath
 from typing import Any
 
 import httpx
@@ -85,6 +86,17 @@ class Connection:
         if status == 401:
             detail = "the token is missing or wrong; set SUBSETLAB_TOKEN to the service's token"
         return ServiceError(f"the service at {self.url} answered {status}: {detail}", status)
+
+
+def plain(value: Any) -> Any:
+    """JSON's own kinds in the place of tuples, ranges, paths and NumPy's values."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(plain, value))
+    if isinstance(value, PathLike):
+        return fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _parse(url: str) -> httpx.URL:

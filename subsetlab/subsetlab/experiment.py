@@ -4,11 +4,13 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from subsetlab.connection import Connection, ServiceError, is_outage
+from subsetlab.connection import Connection, ServiceError, is_outage, plain
+from subsetlab_solvers.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,18 +93,22 @@ class Experiment:
         """One row for each run."""
         import pandas as pd
 
-        return pd.DataFrame(self._connection.items(f"{self._path}/runs", **filters))
+        if found := self._connection.items(f"{self._path}/runs", **_query(filters)):
+            return pd.DataFrame(found)
+        return pd.read_csv(BytesIO(self.read("runs.csv", **filters)))  # For its columns.
 
     def summary(self, by: str | Sequence[str] = (), **filters: Any) -> "pd.DataFrame":
         """One row for each solver and group, with a column for each axis in `by`."""
         import pandas as pd
 
-        rows = self._connection.items(f"{self._path}/summary", by=by, **filters)
+        rows = self._connection.items(f"{self._path}/summary", by=by, **_query(filters))
         return pd.DataFrame([row.pop("group") | row for row in rows])
 
     def read(self, resource: str, **filters: Any) -> bytes:
         """One of its files, such as `report`, `tables/ranking.tex` or `plots/gap-boxes.pdf`."""
-        return self._connection.send("GET", f"{self._path}/{resource}", params=filters).content
+        return self._connection.send(
+            "GET", f"{self._path}/{resource}", params=_query(filters)
+        ).content
 
     def save(self, resource: str, path: str | PathLike[str], **filters: Any) -> None:
         """As `read`, but streamed to a file. One that exists is replaced only by a whole one."""
@@ -110,7 +116,9 @@ class Experiment:
         draft = target.with_name(f".{target.name}.{time.monotonic_ns()}.part")
         try:
             with (
-                self._connection.stream("GET", f"{self._path}/{resource}", params=filters) as got,
+                self._connection.stream(
+                    "GET", f"{self._path}/{resource}", params=_query(filters)
+                ) as got,
                 draft.open("wb") as file,
             ):
                 file.writelines(got.iter_bytes())
@@ -124,3 +132,11 @@ class Experiment:
     def _update(self, document: dict[str, Any]) -> Self:
         vars(self).update({name: document[name] for name in Experiment.__annotations__})
         return self
+
+
+def _query(filters: dict[str, Any]) -> dict[str, Any]:
+    query = {name: plain(value) for name, value in filters.items() if value is not None}
+    for name, value in query.items():
+        if value == []:  # A URL cannot say so, and would match every run.
+            raise InputError("give at least one value", name)
+    return query

@@ -13,8 +13,5 @@ def submit_or_resume(client: Client, spec: Spec, *, again: bool) -> Experiment:
     named = {problem.dataset for problem in spec.problems}
     tables = sorted(f"{d['name']}={d['digest']}" for d in client.datasets() if d["name"] in named)
     identity = hashlib.sha256(" ".join([spec.fingerprint(), *tables]).encode()).hexdigest()
-    rounds = (
-        client.submit(spec.document(), idempotency_key=f"run-{identity}-{round}")
-        for round in count(1)
-    )
+    rounds = (client._post(spec.document(), f"run-{identity}-{round}") for round in count(1))
     return next(experiment for experiment in rounds if not (again and experiment.finished))

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from subsetlab.connection import plain
 from subsetlab_experiments.builtin import BUILT_IN_DATASETS
 from subsetlab_experiments.limits import Limits
 from subsetlab_experiments.lineup import with_solvers
@@ -46,7 +47,7 @@ class Study:
 
 def load_study(source: SpecSource, solvers: Iterable[str] | None, limits: Limits) -> Study:
     if isinstance(source, Mapping):
-        spec, folder = parse_spec(dict(source)), Path()
+        spec, folder = parse_spec(plain(source)), Path()
     else:
         spec, folder = load_spec(Path(source), limits), Path(source).parent
     if solvers is not None:

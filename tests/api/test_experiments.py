@@ -32,6 +32,7 @@ def test_a_dry_run_counts_and_stores_nothing(api):
     spec = {"solvers": ["fs", "ga"], "problems": [{"dataset": "ozone", "k": "1..43"}]}
     response = api.post("/experiments?dry_run=true", json=spec)
     assert (response.status_code, response.json()["counts"]["total"]) == (200, 86)
+    assert "did you mean 'dry_run'" in api.post("/experiments?dryrun=1", json=spec).text
     assert api.get("/experiments").json() == {"items": [], "next_cursor": None}
 
 

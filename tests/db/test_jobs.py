@@ -7,7 +7,8 @@ from sqlalchemy import update
 
 from specs import tiny
 from subsetlab_db import experiments, jobs, queue, runs, submission, workers
-from subsetlab_db.models import Job
+from subsetlab_db.database import now
+from subsetlab_db.models import Job, Service
 from subsetlab_db.records import Outcome
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments.grid import expand
@@ -130,3 +131,25 @@ def test_what_the_broker_lost_is_published_again(connection):
     assert queue.requeue_lost(connection, broker_length=1) == 0
     assert queue.requeue_lost(connection, broker_length=0) == 1
     assert queue.fill_windows(connection) == first
+
+
+def test_a_lost_message_is_noticed_behind_a_full_broker(connection):
+    create(connection, tiny())
+    queue.fill_windows(connection)
+    connection.execute(update(Job).values(published_at=0))
+    create(connection, tiny())
+    [later] = queue.fill_windows(connection)
+    jobs.claim(connection, later.job_id, "w", LONG)
+    assert queue.requeue_lost(connection, broker_length=50) == 1
+
+
+def test_a_stall_of_the_whole_service_costs_no_lease(connection):
+    create(connection, tiny())
+    jobs.claim(connection, 1, "w", -50)
+    connection.execute(update(Service).values(reconciled_at=now() - 60))
+    assert queue.take_turn(connection, 0)
+    assert queue.expire_leases(connection, 3) == []
+
+    connection.execute(update(Job).values(lease_ends_at=now() - 1))
+    assert queue.take_turn(connection, 0)
+    assert len(queue.expire_leases(connection, 3)) == 1

@@ -31,6 +31,16 @@ def test_a_newer_database_is_refused_and_left_alone(database):
         schema.check_matches(connection)
 
 
+def test_an_older_version_takes_a_database_over_only_when_asked(database):
+    with database.write() as connection:
+        connection.execute(text("UPDATE service SET version = '99.0'"))
+    with pytest.raises(SchemaError, match="subsetlab migrate"):
+        schema.migrate(database)
+    schema.migrate(database, may_go_back=True)
+    with database.read() as connection:
+        schema.check_matches(connection)
+
+
 def test_an_empty_database_says_what_to_run(database_url):
     with (
         closing(Database(database_url)) as database,
@@ -53,9 +63,10 @@ def test_a_blob_of_several_parts_comes_back_whole_until_it_is_unused(database):
 def test_an_address_never_shows_its_password():
     with closing(Database("postgres://me:hunter2@127.0.0.1/db?password=hunter2")) as database:
         assert "hunter2" not in str(database)
-    with pytest.raises(InputError) as caught:
-        Database("mysql://me:hunter2@127.0.0.1/db")
-    assert "hunter2" not in str(caught.value)
+    for url in "mysql://me:hunter2@127.0.0.1/db", "postgresql://me:a@hunter2@127.0.0.1/db":
+        with pytest.raises(InputError) as caught:
+            Database(url)
+        assert "hunter2" not in str(caught.value)
 
 
 def test_sqlite_on_a_network_file_system_is_refused(tmp_path, monkeypatch):

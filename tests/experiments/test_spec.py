@@ -33,6 +33,11 @@ def test_spelling_does_not_change_the_fingerprint():
     assert plain.fingerprint() == listed.fingerprint() != parse_spec(grid(snr=2)).fingerprint()
 
 
+def test_the_fingerprint_is_that_of_the_first_release():
+    """`run` finds an interrupted experiment by it, also after an upgrade."""
+    assert parse_spec(grid()).fingerprint().startswith("c161eba017b04642")
+
+
 @pytest.mark.parametrize(
     ("document", "field", "hint"),
     [
@@ -42,6 +47,7 @@ def test_spelling_does_not_change_the_fingerprint():
         (grid(correlation="expo"), "problems[0].synthetic.correlation", "exponential"),
         (grid(rho=[0.5, 1]), "problems[0].synthetic.rho[1]", "less than 1"),
         (grid(snr=[]), "problems[0].synthetic.snr", "empty"),
+        (grid(k=3), "problems[0].synthetic.k", "beside `synthetic`"),
         (grid(example=True), "problems[0].synthetic.example", "number"),
         (tiny(k="5..1"), "problems[0].k", "did you mean 1..5"),
         (tiny(k=0), "problems[0].k", "from 1"),
@@ -107,3 +113,19 @@ def test_replaced_solvers_keep_the_parameters_of_a_label():
     spec = parse_spec(tiny(["fs", {"name": "ga", "label": "short", "params": {"population": 4}}]))
     replaced = with_solvers(spec, ["short", "ga"]).solvers
     assert [(s.name, s.params) for s in replaced] == [("ga", {"population": 4}), ("ga", {})]
+
+
+def test_data_sets_and_shapes_are_axes_too():
+    spec = read_spec(b"""
+        solvers: {name: ga, label: "1e4", params: {max_iterations: 1e4}}
+        problems:
+          - {dataset: [ozone, leukemia], k: 1}
+          - {synthetic: {size: [small-1, {n: [50, 100], p: 3}]}, k: 1}
+    """)
+    assert [problem.dataset for problem in spec.problems] == ["ozone", "leukemia", None]
+    assert spec.document()["problems"][2]["synthetic"]["size"][1:] == [
+        {"n": 50, "p": 3},
+        {"n": 100, "p": 3},
+    ]
+    assert spec.solvers[0].params == {"max_iterations": 10_000}
+    assert read_spec(spec_yaml(spec.document()).encode()) == spec

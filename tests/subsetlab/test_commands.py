@@ -1,6 +1,7 @@
 """The client commands, called in this process against a real API."""
 
 import json
+import signal
 import subprocess
 import sys
 
@@ -14,6 +15,7 @@ from subsetlab import cli
 @pytest.fixture
 def call(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)  # pytest keeps its own handlers.
     monkeypatch.setenv("SUBSETLAB_HOME", str(tmp_path / "home"))
 
     def call(line, status=0):
@@ -69,6 +71,8 @@ def test_data_sets_are_added_listed_and_removed(call, served, tmp_path):
 def test_a_wrong_token_and_an_absent_service_exit_with_1(call, served):
     assert "SUBSETLAB_TOKEN" in call("list --token wrong", status=1).err
     assert "cannot reach" in call(f"list --url http://127.0.0.1:{free_port()}", status=1).err
+    nowhere = f"redis://127.0.0.1:{free_port()}"
+    assert "broker cannot" in call(f"run ozone --home h --broker-url {nowhere}", status=1).err
     assert "subsetlab serve" in call("list --home other", status=1).err
 
 

@@ -71,3 +71,15 @@ def test_a_worker_of_another_version_refuses_and_says_why(lab, database, databas
     assert worker.returncode == 1
     assert "the service runs subsetlab 99.0" in worker.stderr
     assert "Traceback" not in worker.stderr
+
+
+def test_a_worker_that_cannot_write_hands_its_job_back_and_leaves(lab, postgres):
+    lab.settings["database_url"] = postgres.new_database()
+    table = lab.folder / "large.npz"
+    np.savez(table, X=np.random.default_rng(0).normal(size=(4000, 100)), y=np.arange(4000.0))
+    spec = {"solvers": ["slow"], "problems": {"dataset": str(table), "k": "1..3"}}
+    experiment = lab.serve().client.submit(spec)
+
+    worker = lab.run("worker", "--workers", 1, program=["prlimit", "--fsize=2000000", SUBSETLAB])
+    assert (worker.returncode, "File too large" in worker.stderr) == (1, True)
+    assert experiment.refresh().counts["queued"] == 3

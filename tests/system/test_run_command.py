@@ -55,6 +55,7 @@ def test_ctrl_c_and_a_kill_leave_no_process_and_the_same_command_resumes(lab):
 
 
 def test_two_runs_on_one_home_cooperate_though_the_first_leaves(lab):
+    lab.settings["home"] = lab.folder / "a home?%20ü"
     first_gate, second_gate = lab.folder / "first", lab.folder / "second"
     first = lab.start(
         "run", write(lab, tiny([solver("gated", path=first_gate)], name="../a")), "--workers", 2
@@ -75,13 +76,14 @@ def test_two_runs_on_one_home_cooperate_though_the_first_leaves(lab):
 
 
 def test_a_served_home_is_used_and_a_changed_file_is_a_new_experiment(lab):
-    served = lab.serve(workers=1)
+    served = lab.serve(workers=1, env={"CELERY_BROKER_URL": "memory://"})
     (lab.folder / "study").mkdir()
     table = lab.folder / "study/t.csv"
     problem = {"dataset": "t.csv", "target": "y", "k": 1, "read": {"na": "-99"}}
     spec = write(lab, {"solvers": ["fs", "raiser"], "problems": [problem]}, "study/spec.yaml")
 
     table.write_text("a,b,y\n1,5,2\n2,3,4.1\n3,4,6\n4,1,8.2\n5,2,9.9\n-99,1,1\n")
+    (lab.folder / "t.csv").write_text("a namesake in the working directory")
     failed = lab.run("run", spec)
     assert failed.returncode == 1
     assert "raiser (1): ZeroDivisionError" in failed.stderr

@@ -70,6 +70,14 @@ def test_one_that_hoards_meets_the_memory_limit(client):
     assert 800 < run.peak_memory_mb < 2000
 
 
+def test_memory_of_an_earlier_instance_is_not_charged(client):
+    large = tiny(["fs"], replicates=2)
+    large["problems"][0]["synthetic"]["size"] = {"n": 50_000, "p": 1000}
+    least = client.submit(large).wait(200).runs()["peak_memory_mb"].min()
+    after = client.submit(tiny(["sfs2"], replicates=4)).wait(200).runs()["peak_memory_mb"]
+    assert after.max() < least - 150
+
+
 def test_one_that_raises_crashes_or_cheats_fails_alone_and_says_why(client):
     raiser, crasher, cheat = runs_of(client, ["raiser", "crasher", "cheat"])
     assert {(run.status, run.stop_reason) for run in (raiser, crasher, cheat)} == {

@@ -9,7 +9,7 @@ import numpy as np
 from subsetlab_experiments.sizes import LARGEST_SIZE
 from subsetlab_solvers.contract import Indices
 
-_STOP, _ORIGIN, _SEARCH, _SETUP, _PUBLISHED, _HEADER = range(6)
+_STOP, _WARM, _ORIGIN, _SEARCH, _SETUP, _PUBLISHED, _HEADER = range(7)
 _SLOT = 1 + LARGEST_SIZE
 _BYTES = 8 * (_HEADER + 2 * _SLOT)
 
@@ -36,6 +36,14 @@ class Board:
 
     def stop_requested(self) -> bool:
         return self._header[_STOP] > 0
+
+    def mark_warm(self) -> None:
+        self._header[_WARM] = 1.0
+
+    @property
+    def warm(self) -> bool:
+        """Whether the solver is compiled, and what is in memory belongs to this run."""
+        return self._header[_WARM] > 0
 
     def set_clock(self, search_seconds: float, running_at: float | None) -> None:
         """The search's clock shows this, and is stopped or runs on from that process CPU time."""

@@ -1,7 +1,8 @@
 """The Celery app and its one queue. A message carries a job's id and nothing else."""
 
+import re
 from collections.abc import Iterable
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from celery import Celery
 from kombu.exceptions import KombuError
@@ -19,8 +20,9 @@ _URGENT, _NORMAL = 0, 9
 
 
 def celery_app(url: str) -> Celery:
-    _check(url)
-    app = Celery("subsetlab", broker=url, set_as_current=False, fixups=[])
+    app = Celery(
+        "subsetlab", broker=_checked(url), backend="disabled", set_as_current=False, fixups=[]
+    )
     app.conf.update(
         task_default_queue=QUEUE,
         task_serializer="json",
@@ -56,7 +58,10 @@ class Broker:
 
     def __init__(self, url: str) -> None:
         self._app = celery_app(url)
-        self._connection = self._app.connection_for_write(transport_options={"max_retries": 0})
+        # Named again, or else a CELERY_BROKER_URL that is meant for another program would win.
+        self._connection = self._app.connection_for_write(
+            _checked(url), transport_options={"max_retries": 0}
+        )
 
     def length(self) -> int:
         try:
@@ -85,10 +90,14 @@ class Broker:
         self._connection.collect()
 
 
-def _check(url: str) -> None:
+def _checked(url: str) -> str:
+    """With certificates verified unless the URL says otherwise; kombu's default is not to."""
     try:
         parts = urlsplit(url)
-        valid = parts.scheme in ("redis", "rediss", "redis+socket") and parts.port != 0
+        options = dict(parse_qsl(parts.query))
+        on_tcp = parts.scheme in ("redis", "rediss") and re.fullmatch(r"/?[0-9]*", parts.path)
+        known = all(name.startswith("ssl_") or name == "virtual_host" for name in options)
+        valid = (on_tcp or parts.scheme == "redis+socket") and parts.port != 0 and known
     except ValueError:
         valid = False
     if not valid:
@@ -97,3 +106,6 @@ def _check(url: str) -> None:
             "with any password percent-encoded",
             "broker_url",
         )
+    if parts.scheme == "rediss":
+        return parts._replace(query=urlencode({"ssl_cert_reqs": "required"} | options)).geturl()
+    return url

@@ -19,6 +19,11 @@ def usable_cores() -> list[int]:
     return sorted(os.sched_getaffinity(0)) if CAN_PIN else list(range(os.cpu_count() or 1))
 
 
+def pin(core: int) -> None:
+    if CAN_PIN:
+        os.sched_setaffinity(0, {core})
+
+
 @contextmanager
 def reserved(wanted: int | None, folder: Path) -> Iterator[list[int]]:
     """A core for each of `wanted` processes or, by default, every free core but at least one.

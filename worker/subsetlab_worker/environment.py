@@ -2,11 +2,13 @@
 
 import platform
 from contextlib import suppress
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, entry_points, version
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_info
+
+from subsetlab_solvers.registry import ENTRY_POINT_GROUP
 
 
 def cpu_model() -> str:
@@ -25,5 +27,10 @@ def blas() -> str:
 
 
 def versions() -> dict[str, str]:
-    packages = ("subsetlab", "numpy", "scipy", "numba")
-    return {name: version(name) for name in packages} | {"python": platform.python_version()}
+    """Of the numerical libraries, and of every package that brings a solver."""
+    plugins = {point.dist.name for point in entry_points(group=ENTRY_POINT_GROUP) if point.dist}
+    found = {"python": platform.python_version()}
+    for name in "subsetlab", "numpy", "scipy", "numba", "scikit-learn", "abess", *sorted(plugins):
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found

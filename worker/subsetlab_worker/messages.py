@@ -1,10 +1,27 @@
-"""What a solver process is asked and what it answers. Both travel as JSON."""
+"""What passes between a worker's processes. All of it travels as JSON."""
 
 from typing import Any
 
 from pydantic import BaseModel
 
 from subsetlab_experiments.synthetic import Recipe
+
+# Some of the fields of a run's Outcome. The solver process does without the database's records.
+Fields = dict[str, Any]
+# A pool's exit status when its host cannot run jobs.
+UNFIT = 3
+
+
+class PoolConfig(BaseModel, frozen=True):
+    """What a worker tells its Celery pool. It holds passwords, so it goes by a pipe."""
+
+    worker: str
+    environment_id: str
+    cores: list[int]
+    database_url: str
+    broker_url: str
+    lease_seconds: float
+    max_attempts: int
 
 
 class Request(BaseModel, frozen=True):
@@ -23,7 +40,7 @@ class Request(BaseModel, frozen=True):
 
 
 class Reply(BaseModel, frozen=True):
-    """`fields` are those of the run's Outcome. A `spoilt` process must not take another run."""
+    """A `spoilt` process must not take another run."""
 
-    fields: dict[str, Any]
+    fields: Fields
     spoilt: bool = False

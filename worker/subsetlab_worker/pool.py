@@ -4,9 +4,12 @@ Started as `python -m subsetlab_worker.pool PARENT`, with its `PoolConfig` on st
 process forks, so it never opens the database itself: a connection must not cross a fork.
 """
 
+import logging
 import mmap
+import os
 import signal
 import sys
+from functools import cached_property
 from typing import Any
 
 from celery import signals
@@ -14,19 +17,20 @@ from celery.utils.log import current_process_index
 
 from subsetlab_worker import lifetime, logs
 from subsetlab_worker.broker import TASK, celery_app
-from subsetlab_worker.slot import PoolConfig, Slot
+from subsetlab_worker.messages import UNFIT, PoolConfig
+from subsetlab_worker.slot import Slot
+
+log = logging.getLogger(__package__)
 
 
 class Pool:
-    _slot: Slot
-
     def __init__(self, config: PoolConfig) -> None:
         self._config = config
         # Shared with the children. Celery's warm shutdown waits for their tasks; this ends them.
         self._leaving = mmap.mmap(-1, 1)
         self._signalled = False
 
-    def run(self) -> None:
+    def run(self) -> int:
         app = celery_app(self._config.broker_url)
 
         @app.task(name=TASK)
@@ -34,7 +38,7 @@ class Pool:
             self._run_job(job_id)
 
         signals.setup_logging.connect(lambda **_: logs.configure(), weak=False)
-        signals.worker_process_init.connect(self._open_slot)
+        signals.worker_process_init.connect(lambda **_: self._slot, weak=False)
         signals.worker_process_shutdown.connect(lambda **_: self._slot.close(), weak=False)
         signals.worker_shutting_down.connect(self._leave)
         app.Worker(
@@ -46,11 +50,13 @@ class Pool:
             without_mingle=True,
             without_heartbeat=True,
         ).start()
+        return UNFIT if self._leaving[0] == UNFIT else 0
 
-    def _open_slot(self, **_: Any) -> None:
+    @cached_property
+    def _slot(self) -> Slot:
         # A child that replaces a dead one takes over its index, and so its core.
         index = current_process_index(base=0) % len(self._config.cores)
-        self._slot = Slot(self._config, index, lambda: self._signalled or bool(self._leaving[0]))
+        return Slot(self._config, index, lambda: self._signalled or bool(self._leaving[0]))
 
     def _run_job(self, job_id: int) -> None:
         # Slurm's SIGTERM reaches the children too, and would end them before they store anything.
@@ -58,6 +64,11 @@ class Pool:
         try:
             if not self._leaving[0]:
                 self._slot.run_job(job_id)
+        except OSError as error:
+            # Failing run after run in no time, this host would use up the whole queue.
+            log.error("job=%d is handed back, and this worker leaves: %s", job_id, error)
+            self._leaving[0] = UNFIT
+            os.kill(os.getppid(), signal.SIGTERM)
         finally:
             signal.signal(signal.SIGTERM, previous)
             self._signalled = False
@@ -66,9 +77,9 @@ class Pool:
         self._signalled = True
 
     def _leave(self, **_: Any) -> None:
-        self._leaving[0] = 1
+        self._leaving[0] = self._leaving[0] or 1
 
 
 if __name__ == "__main__":
     lifetime.die_with(int(sys.argv[1]))
-    Pool(PoolConfig.model_validate_json(sys.stdin.read())).run()
+    sys.exit(Pool(PoolConfig.model_validate_json(sys.stdin.read())).run())

@@ -5,7 +5,6 @@ Every API process has a reconciler, and they take turns. Workers step in when no
 
 import logging
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -18,15 +17,12 @@ from subsetlab_worker.logs import cause
 log = logging.getLogger(__name__)
 
 _BUSY_PAUSE, _CALM_PAUSE = 0.08, 0.25
-# After the database was away, workers get this long to renew before any lease is taken.
-_GRACE_SECONDS = 4.0
 
 
 class Reconciler:
     def __init__(self, database: Database, broker: Broker, max_attempts: int) -> None:
         self._database, self._broker, self._max_attempts = database, broker, max_attempts
         self._wake = threading.Event()
-        self._grace_ends_at = 0.0
         self._trouble: str | None = None
 
     def wake(self) -> None:
@@ -50,7 +46,6 @@ class Reconciler:
         try:
             published = self._reconcile(unless_within)
         except UNAVAILABLE as error:
-            self._grace_ends_at = time.monotonic() + _GRACE_SECONDS
             self._report(f"the database cannot be reached: {cause(error)}")
             return False
         except BROKER_UNAVAILABLE as error:
@@ -77,9 +72,8 @@ class Reconciler:
         with self._database.write() as connection:
             if not queue.take_turn(connection, unless_within):
                 return False
-            if time.monotonic() >= self._grace_ends_at:
-                for expiry in queue.expire_leases(connection, self._max_attempts):
-                    _log_expiry(expiry)
+            for expiry in queue.expire_leases(connection, self._max_attempts):
+                _log_expiry(expiry)
             if lost := queue.requeue_lost(connection, length):
                 log.info("publishing %d jobs again, as the broker no longer holds them", lost)
             messages = queue.fill_windows(connection)

@@ -3,15 +3,12 @@
 import signal
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from subsetlab_solvers.registry import BUILT_IN
 from subsetlab_worker.lifetime import describe_exit
-from subsetlab_worker.messages import Request
+from subsetlab_worker.messages import Fields, Request
 from subsetlab_worker.solver_process import SolverProcess
 from subsetlab_worker.watchdog import POLL_SECONDS, RunLimits, Watchdog
-
-Fields = dict[str, Any]
 
 # These come from outside, as from an administrator or the OOM killer, and merit another attempt.
 _KILLED_FROM_OUTSIDE = (-signal.SIGKILL, -signal.SIGTERM)

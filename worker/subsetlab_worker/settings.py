@@ -4,6 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from platformdirs import user_data_path
 from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
@@ -48,7 +49,7 @@ class Settings(BaseSettings, Limits):
     def database_address(self) -> str:
         if self.database_url:
             return self.database_url.get_secret_value()
-        return f"sqlite:///{self.in_home('subsetlab.db')}"
+        return f"sqlite:///{quote(str(self.in_home('subsetlab.db')))}"
 
 
 def load_settings(**flags: Any) -> Settings:

@@ -1,20 +1,18 @@
 """One pool child: it claims a job, runs it on its own solver process and stores the results."""
 
 import logging
-import os
 from collections.abc import Callable
-
-from pydantic import BaseModel
 
 from subsetlab_db import blobs, jobs
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
 from subsetlab_db.jobs import Claim, PendingRun, Result
 from subsetlab_db.records import Outcome
-from subsetlab_worker.cores import CAN_PIN
+from subsetlab_worker.cores import CAN_PIN, pin
 from subsetlab_worker.lease import Lease
+from subsetlab_worker.lifetime import adopt_orphans
 from subsetlab_worker.logs import cause
-from subsetlab_worker.messages import Request
+from subsetlab_worker.messages import PoolConfig, Request
 from subsetlab_worker.runner import Abandoned, Runner
 from subsetlab_worker.solver_process import SolverProcess
 from subsetlab_worker.watchdog import RunLimits
@@ -22,29 +20,20 @@ from subsetlab_worker.watchdog import RunLimits
 log = logging.getLogger(__name__)
 
 
-class PoolConfig(BaseModel, frozen=True):
-    """What a worker tells its Celery pool. It holds passwords, so it goes by a pipe."""
-
-    worker: str
-    environment_id: str
-    cores: list[int]
-    database_url: str
-    broker_url: str
-    lease_seconds: float
-    max_attempts: int
-
-
 class Slot:
     def __init__(self, config: PoolConfig, index: int, leaving: Callable[[], bool]) -> None:
         self._config, self._leaving = config, leaving
         self._database = Database(config.database_url)
+        adopt_orphans()
         self._solver = SolverProcess(config.cores[index])
         # On its solver's core, a watchdog disturbs no other solver, and their messages are quicker.
-        if CAN_PIN:
-            os.sched_setaffinity(0, {self._solver.core})
+        pin(self._solver.core)
 
     def run_job(self, job_id: int) -> None:
-        """A job that is not claimed here is published again by the reconciler."""
+        """A job that is not claimed here is published again by the reconciler.
+
+        An OSError, such as a full disk, is the host's fault: the job has then been handed back.
+        """
         config = self._config
         try:
             with self._database.write() as connection:
@@ -75,6 +64,13 @@ class Slot:
                     )
         except Abandoned:
             log.info("%s stopped: %s", lease.ids, "withdrawn" if lease.lost else "handed back")
+        except (OSError, *UNAVAILABLE):
+            raise
+        except Exception:
+            # Handed back, it would fail here again for ever. A lease that runs out counts.
+            log.exception("%s is given up", lease.ids)
+            lease.lost = True
+            self._solver.kill()
 
     def _run(self, claim: Claim, run: PendingRun, runner: Runner) -> Result:
         request = Request(
@@ -85,12 +81,8 @@ class Slot:
             seed=run.seed,
             cpu_limit=claim.spec.cpu_limit,
         )
-        try:
-            self._fetch_data(claim)
-            fields, attempts = runner.run(request)
-        except (OSError, MemoryError) as error:
-            # A full disk, say. Handing the run back instead would loop for ever.
-            fields, attempts = {"stop_reason": "error", "error": f"on the worker: {error!r}"}, 1
+        self._fetch_data(claim)
+        fields, attempts = runner.run(request)
         core = self._solver.core if CAN_PIN else None
         outcome = Outcome(**fields, worker=self._config.worker, core=core)
         return Result(run.id, outcome, attempts, self._config.environment_id)
@@ -99,3 +91,5 @@ class Slot:
         if isinstance(claim.origin, str) and claim.origin != self._solver.digest:
             with self._database.read() as connection:
                 self._solver.hold_data(claim.origin, blobs.parts(connection, claim.origin))
+            if self._solver.digest is None:  # Its experiment has just been deleted.
+                raise Abandoned

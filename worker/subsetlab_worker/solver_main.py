@@ -10,7 +10,7 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from subsetlab_worker import lifetime
+from subsetlab_worker import cores, lifetime
 
 
 def main(parent: int, core: int, channel: int, board: int, data: int) -> None:
@@ -19,8 +19,7 @@ def main(parent: int, core: int, channel: int, board: int, data: int) -> None:
         signal.signal(number, lambda *_: None)
     lifetime.die_with(parent)
     lifetime.adopt_orphans()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {core})
+    cores.pin(core)
 
     # Only now, so that any thread a library starts on import is pinned too.
     from subsetlab_worker.board import Board

@@ -14,7 +14,7 @@ import psutil
 from subsetlab_worker.board import Board
 from subsetlab_worker.lifetime import python_command
 from subsetlab_worker.messages import Reply, Request
-from subsetlab_worker.usage import kill_descendants
+from subsetlab_worker.usage import end_children, kill_descendants
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -27,7 +27,7 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-_SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL")
+_SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL", "PGPASSWORD")
 
 
 class SolverProcess:
@@ -48,7 +48,7 @@ class SolverProcess:
         self._data_file.truncate()
         self._data_file.writelines(parts)
         self._data_file.flush()
-        self.digest = digest
+        self.digest = digest if self._data_file.tell() else None
 
     def ready(self) -> psutil.Process:
         """A live process with a clean board."""
@@ -78,7 +78,9 @@ class SolverProcess:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._channel.close()
-        return self._popen.wait()
+        status = self._popen.wait()
+        end_children()  # Those that left its group before it crashed have passed to us.
+        return status
 
     def _start(self) -> None:
         self._channel, theirs = Pipe()
@@ -93,7 +95,7 @@ class SolverProcess:
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
                 # A solver has no business with the service's passwords.
-                env={k: v for k, v in os.environ.items() if k not in _SECRETS} | ONE_THREAD,
+                env={k: v for k, v in os.environ.items() if k.upper() not in _SECRETS} | ONE_THREAD,
                 process_group=0,
             )
         self._process = psutil.Process(self._popen.pid)

@@ -7,7 +7,7 @@ import traceback
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from subsetlab_experiments.arrays import Arrays, from_npz, from_recipe
 from subsetlab_experiments.synthetic import Recipe
@@ -21,9 +21,7 @@ from subsetlab_solvers.scoring import Fit, checked_support, score
 from subsetlab_solvers.warmup import warm_up
 from subsetlab_worker import usage
 from subsetlab_worker.board import Board
-from subsetlab_worker.messages import Reply, Request
-
-Fields = dict[str, Any]
+from subsetlab_worker.messages import Fields, Reply, Request
 
 
 @dataclass(frozen=True)
@@ -106,6 +104,7 @@ class Bench:
         if self._loaded and self._loaded.origin != origin:
             self._loaded = None  # Freed first, so that two instances are never held at once.
         usage.reset_peak_memory()
+        self._board.mark_warm()
         if self._loaded is None:
             self._data_file.seek(0)
             arrays = (

@@ -82,10 +82,11 @@ class Watchdog:
                 self._children = self._process.children(recursive=True)
 
         # Parents come before children: one that is reaped meanwhile is missed, not counted twice.
-        cpu_time = memory = 0.0
+        warm, cpu_time, memory = self._board.warm, 0.0, 0.0
         for process in self._process, *self._children:
             with suppress(psutil.Error):
                 cpu_time += sum(process.cpu_times()[:4])
                 memory += process.memory_info().rss
         self.cpu_seconds = max(self.cpu_seconds, self._board.search_seconds(cpu_time))
-        self.peak_memory_mb = max(self.peak_memory_mb, memory / 2**20)
+        if warm:
+            self.peak_memory_mb = max(self.peak_memory_mb, memory / 2**20)

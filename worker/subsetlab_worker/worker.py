@@ -11,15 +11,17 @@ import time
 from contextlib import closing, suppress
 from typing import IO
 
-from subsetlab_db import jobs, queue, schema, workers
+from subsetlab_db import jobs, schema, workers
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
+from subsetlab_solvers.errors import SubsetlabError
 from subsetlab_solvers.registry import solver_names
 from subsetlab_worker import cores, environment, lifetime
 from subsetlab_worker.broker import Broker
+from subsetlab_worker.idleness import Idleness
+from subsetlab_worker.messages import UNFIT, PoolConfig
 from subsetlab_worker.reconciler import Reconciler
 from subsetlab_worker.settings import Settings, private_temp_folder
-from subsetlab_worker.slot import PoolConfig
 from subsetlab_worker.solver_process import ONE_THREAD
 
 log = logging.getLogger(__name__)
@@ -57,18 +59,18 @@ def work(
             max_attempts=settings.max_attempts,
         )
         reconciler = Reconciler(database, broker, settings.max_attempts)
-        pool, busy_at = _start_pool(config, output), time.monotonic()
+        pool, idleness = _start_pool(config, output), Idleness(exit_when_idle)
         try:
             while not stop.wait(_BEAT_SECONDS):
-                if (status := pool.poll()) is not None:
+                if (status := pool.poll()) == UNFIT:
+                    raise SubsetlabError("this host cannot run jobs; the service's log says why")
+                if status is not None:
                     log.warning("the pool %s; restarting it", lifetime.describe_exit(status))
                     pool = _start_pool(config, output)
                 with suppress(*UNAVAILABLE):
                     _beat(database, me)
-                    if exit_when_idle is not None and _has_work(database, broker, me.name):
-                        busy_at = time.monotonic()
                 reconciler.take_turn(unless_within=_BEAT_SECONDS)
-                if exit_when_idle is not None and time.monotonic() - busy_at > exit_when_idle + 0.5:
+                if idleness.is_over(database, broker, me.name):
                     log.info("worker %s leaves, having been idle for %g s", me.name, exit_when_idle)
                     break
         finally:
@@ -104,14 +106,6 @@ def _beat(database: Database, me: workers.Registration) -> None:
     with database.write() as connection:
         schema.check_matches(connection)
         workers.heartbeat(connection, me)
-
-
-def _has_work(database: Database, broker: Broker, name: str) -> bool:
-    with database.read() as connection:
-        if workers.holds_a_job(connection, name):
-            return True
-        unclaimed = queue.has_jobs(connection, queue.UNCLAIMED_STATES)
-    return unclaimed and broker.is_reachable()
 
 
 def _start_pool(config: PoolConfig, output: IO[str] | None) -> subprocess.Popen[bytes]:

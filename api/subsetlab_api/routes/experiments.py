@@ -8,6 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
 
 from subsetlab_api import actions
 from subsetlab_api.openapi import SPEC_BODY
@@ -22,6 +23,10 @@ from subsetlab_experiments.validation import Text
 router = APIRouter(prefix="/experiments", tags=["experiments"])
 
 _EVENT_SECONDS = 0.5
+
+
+class SubmitQuery(BaseModel, frozen=True, extra="forbid"):
+    dry_run: bool = Field(False, description="Only check the spec and count its runs.")
 
 
 async def _body(request: Request) -> bytes:
@@ -39,12 +44,12 @@ def submit_experiment(
     service: ServiceDep,
     body: Annotated[bytes, Depends(_body)],
     response: Response,
-    dry_run: Annotated[bool, Query(description="Only check the spec and count its runs.")] = False,
+    query: Annotated[SubmitQuery, Query()],
     key: Annotated[Text | None, Header(alias="Idempotency-Key")] = None,
 ) -> Experiment | actions.DryRun:
     """Submit a spec as JSON or YAML. A repeat under the same key is the same experiment."""
     spec = read_spec(body, service.settings)
-    if dry_run:
+    if query.dry_run:
         response.status_code = 200
         return actions.dry_run(service, spec)
     experiment, is_new = actions.submit(service, spec, key)

@@ -8,7 +8,7 @@ from pydantic import Field
 from subsetlab_api import actions
 from subsetlab_api.routes.common import Limit, Paging, PathId, download, file_route
 from subsetlab_api.service import ServiceDep
-from subsetlab_db import runs
+from subsetlab_db import frames
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.records import Page
 from subsetlab_db.runs import RunFilter
@@ -102,7 +102,7 @@ def download_report(
     """One HTML page that needs no other file."""
     found = actions.look_up(service, id)
     with service.database.read() as connection:
-        environments = runs.environments(connection, id)
+        environments = frames.environments(connection, id)
     about = report.About(
         found.name,
         found.status,

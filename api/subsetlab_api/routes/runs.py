@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -73,7 +74,7 @@ def _csv_chunks(service: Service, experiment_id: int, where: RunFilter) -> Itera
 def _cell(value: object) -> object:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False)
-    return csv_cell(value)
+    return value.isoformat() if isinstance(value, datetime) else csv_cell(value)
 
 
 def _csv_lines(rows: Iterable[Iterable[object]]) -> str:

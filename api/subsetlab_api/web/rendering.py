@@ -9,24 +9,11 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from subsetlab_api.problems import Problem
+from subsetlab_api.safety_headers import SAFETY_HEADERS
 from subsetlab_api.web import addresses
 from subsetlab_experiments import report
 from subsetlab_experiments.export import MISSING, TABLE_MEDIA_TYPES, rounded
 from subsetlab_experiments.figures import FIGURE_MEDIA_TYPES
-
-# Styles may be inline, as those of the report and of SVG figures are. Scripts may not.
-SAFETY_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; connect-src 'self'; "
-        "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
-        "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
-    ),
-    "Cross-Origin-Resource-Policy": "same-origin",
-    # With `no-referrer`, browsers would also blank the Origin of our own forms.
-    "Referrer-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "private, no-cache",
-}
 
 
 def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:

@@ -11,7 +11,7 @@ from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.web import filters
 from subsetlab_api.web.paging import PageNumber, Pager
 from subsetlab_api.web.rendering import render
-from subsetlab_db import experiments, runs, workers
+from subsetlab_db import experiments, frames, runs, workers
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments import figures, report
 from subsetlab_experiments.axes import AXES
@@ -81,7 +81,7 @@ def spec_page(
 ) -> Response:
     shared = _shared(service, id, where)
     with service.database.read() as connection:
-        environments = runs.environments(connection, id)
+        environments = frames.environments(connection, id)
     text = spec_yaml(shared["experiment"].spec)
     return render(request, "spec.html", **shared, text=text, environments=environments)
 

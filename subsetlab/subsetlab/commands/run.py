@@ -1,5 +1,6 @@
 """`subsetlab run`: from a spec to its results, through whichever service there is."""
 
+import os
 import signal
 import time
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ from subsetlab.commands import options
 from subsetlab.commands.console import err
 from subsetlab.commands.outcome import exit_if_incomplete, print_count, print_summary
 from subsetlab.commands.progress import introduce, progress_bar
-from subsetlab.commands.service import database_explained
+from subsetlab.commands.service import database_explained, stop_signals
+from subsetlab_solvers.errors import InputError
 
 if TYPE_CHECKING:
     from subsetlab.local.session import Session
@@ -52,7 +54,7 @@ def run(
     if dry_run:
         print_count(study.spec, settings)
         return
-    for number in signal.SIGINT, signal.SIGTERM:
+    for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
     try:
         _Errand(study, out or _default_folder(study.spec.name), again).complete(settings, workers)
@@ -77,8 +79,10 @@ class _Errand:
         while True:
             with database_explained(), open_session(settings, workers) as session:
                 borrowed = not (settings.url or session.own)
-                if workers is not None and not session.own:
-                    err.print(f"Using the service at {session.client.url}, with its own workers.")
+                if not session.own:
+                    err.print(
+                        f"Using the service at {session.client.url}, with its workers and database."
+                    )
                 try:
                     self._follow(session, outage=0 if borrowed else _OUTAGE_SECONDS)
                     return
@@ -112,8 +116,10 @@ class _Errand:
         from subsetlab.resumption import submit_or_resume
 
         spec = self.study.with_uploads(session.client.upload)
-        experiment = submit_or_resume(session.client, spec, again=self.again)
         self.out.mkdir(parents=True, exist_ok=True)
+        if not os.access(self.out, os.W_OK):
+            raise InputError(f"cannot write to {self.out}", "--out")
+        experiment = submit_or_resume(session.client, spec, again=self.again)
         introduce(experiment)
         if experiment.counts["failed"] or experiment.counts["cancelled"]:
             experiment.retry()

@@ -62,12 +62,15 @@ def worker(
     stop = _stop_on_signals()
 
     from subsetlab.local import valkey
+    from subsetlab.local.home import served_url
     from subsetlab_worker import logs
     from subsetlab_worker.settings import load_settings
     from subsetlab_worker.worker import work
 
     settings = load_settings(home=home, database_url=database_url, broker_url=broker_url)
     logs.configure()
+    if not (settings.broker_url or served_url(settings)):
+        err.print("There is no broker: start `subsetlab serve`, or set SUBSETLAB_BROKER_URL.")
     with database_explained():
         broker = valkey.broker_url(settings)
         work(settings, broker, stop, slots=workers, exit_when_idle=exit_when_idle)
@@ -81,7 +84,7 @@ def migrate(home: options.Home = None, database_url: options.DatabaseUrl = None)
 
     address = load_settings(home=home, database_url=database_url).database_address()
     with database_explained(), closing(Database(address)) as database:
-        schema.migrate(database)
+        schema.migrate(database, may_go_back=True)
         err.print(f"{database} is ready for subsetlab {schema.VERSION}.")
 
 
@@ -97,9 +100,15 @@ def database_explained() -> Iterator[None]:
         raise SubsetlabError(f"the database cannot be used: {cause(error)}") from None
 
 
+def stop_signals() -> list[signal.Signals]:
+    """Closing the terminal counts, unless under nohup."""
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGINT, signal.SIGTERM, *hang_up]
+
+
 def _stop_on_signals() -> threading.Event:
     stop = threading.Event()
-    for number in signal.SIGINT, signal.SIGTERM:
+    for number in stop_signals():
         # From a thread: this handler may interrupt `stop.wait` while that holds the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop

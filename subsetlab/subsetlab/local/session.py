@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from subsetlab.client import Client
 from subsetlab.local.home import Tenancy, find_token, served_url
+from subsetlab_solvers.errors import SubsetlabError
 from subsetlab_worker import logs
 from subsetlab_worker.settings import Settings
 
@@ -35,8 +36,14 @@ def open_session(settings: Settings, workers: int | None) -> Iterator[Session]:
 @contextmanager
 def _own_service(settings: Settings, tenancy: Tenancy, workers: int | None) -> Iterator[Session]:
     from subsetlab.local import stack
+    from subsetlab_worker.broker import Broker
 
     with ExitStack() as parts:
+        parts.callback(tenancy.release)
+        if settings.broker_url:
+            broker = parts.enter_context(closing(Broker(settings.broker_url.get_secret_value())))
+            if not broker.is_reachable():
+                raise SubsetlabError("the broker cannot be reached; check its URL and password")
         log = parts.enter_context(settings.in_home("service.log").open("a", buffering=1))
         logs.configure(log)
         served = parts.enter_context(stack.running(settings, tenancy, workers=workers, output=log))

@@ -4,6 +4,7 @@ import logging
 import socket
 import subprocess
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -29,6 +30,7 @@ from subsetlab_worker.worker import work
 log = logging.getLogger(__name__)
 
 _KEEP_SECONDS = 0.5
+_BROKER_START_SECONDS = 3.0
 _EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -72,6 +74,7 @@ def running(
             stack.parts.append(parts.enter_context(_in_thread(part)))
 
         start(partial(_keep_home, settings, tenancy, stack.url, output))
+        _await_embedded_broker(settings, broker)
         reconciler = Reconciler(database, broker, settings.max_attempts)
         service = Service(settings, database, broker, reconciler)
         server = _server(service, token)
@@ -112,6 +115,13 @@ def _keep_home(
         if server:
             server.kill()
             server.wait()
+
+
+def _await_embedded_broker(settings: Settings, broker: Broker) -> None:
+    """It takes a moment, during which the other parts would warn that it is missing."""
+    deadline = time.monotonic() + (0 if settings.broker_url else _BROKER_START_SECONDS)
+    while time.monotonic() < deadline and not broker.is_reachable():
+        time.sleep(0.02)
 
 
 def _server(service: Service, token: str) -> uvicorn.Server:

@@ -173,6 +173,7 @@ def upgrade() -> None:
         sa.Column("peak_memory_mb", sa.Double(), nullable=True),
         sa.Column("worker", sa.Text(), nullable=True),
         sa.Column("core", INTEGER, nullable=True),
+        sa.Column("finished_at", sa.Double(), nullable=True),
         sa.Column("environment_id", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["environment_id"], ["environments.id"], name=op.f("fk_runs_environment_id")
