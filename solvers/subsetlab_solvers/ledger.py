@@ -84,6 +84,8 @@ class Ledger(event.Listener):
                 yield
         finally:
             self._close()
+            # It may refer to the problem, and that cycle would keep a large instance in memory.
+            self._supervisor = Supervisor()
 
     @property
     def search_seconds(self) -> float:
