@@ -29,14 +29,14 @@ def main() -> None:
         command = lab.start("run", options.spec, "--out", out, "--workers", WORKERS, *passed_on)
         wait_for(lambda: "Experiment 1" in command.stderr, "the submission")
         with Client(home=lab.home) as client:
-            submitted = datetime.fromisoformat(client.experiment(1).wait().created_at).timestamp()
-        solved = time.time()
+            submitted = datetime.fromisoformat(client.experiment(1).created_at).timestamp()
         print(command.wait(timeout=None).stdout)
         ended = time.time()
 
     runs = pd.read_csv(out / "runs.csv")
     # A run's wall time covers generating, preparing and solving, and nothing of the service's.
     work = runs["wall_seconds"].sum() / WORKERS
+    solved = datetime.fromisoformat(runs["finished_at"].max()).timestamp()
     spans = {
         "Submission to the last result": solved - submitted,
         "Submission to the report": (out / "report.html").stat().st_mtime - submitted,
