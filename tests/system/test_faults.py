@@ -107,12 +107,18 @@ def test_a_submission_while_the_broker_is_down(cluster):
     assert_whole(experiment)
 
 
-def test_a_restarted_database(cluster):
-    experiment = cluster.study()
+def test_a_restarted_database(cluster, tmp_path):
+    experiment, gate = cluster.study(), tmp_path / "gate"
+    held = cluster.client.submit(tiny([solver("gated", path=gate)]))
+    wait_for(gate.with_suffix(".started").exists, "the run to start")
     cluster.postgres.stop()
-    wait_for(lambda: "keeps its results" in cluster.worker.stderr, "the worker to notice")
-    cluster.postgres.start()
+    try:
+        gate.touch()
+        wait_for(lambda: "keeps its results" in cluster.worker.stderr, "the worker to notice")
+    finally:
+        cluster.postgres.start()
     assert_whole(experiment)
+    assert held.wait(60).counts["done"] == 1
 
 
 def test_messages_delivered_twice(cluster):

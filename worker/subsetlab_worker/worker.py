@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 _BEAT_SECONDS = 1.0
 _LEAVE_SECONDS = 3.0
+# Celery warns root of pickle, which is not used, and of a new default for an option that is set.
+_CELERY_NOISE = "ignore:You're running the worker with,ignore:::celery.worker.consumer.consumer"
 
 
 def work(
@@ -114,10 +116,10 @@ def _start_pool(config: PoolConfig, output: IO[str] | None) -> subprocess.Popen[
         stdin=subprocess.PIPE,
         stdout=output or 2,
         stderr=output,
-        # Celery would let its own variables override our URL. It warns root of pickle, unused here.
+        # Celery would let its own variables override our URL.
         env={name: value for name, value in os.environ.items() if not name.startswith("CELERY_")}
         | ONE_THREAD
-        | {"PYTHONWARNINGS": "ignore:You're running the worker with superuser"},
+        | {"PYTHONWARNINGS": _CELERY_NOISE},
         # Out of the terminal's reach: on Ctrl-C we stop the pool ourselves, in good order.
         start_new_session=True,
     )
