@@ -18,7 +18,7 @@ from subsetlab.commands.service import database_explained, stop_signals
 from subsetlab_solvers.errors import InputError
 
 if TYPE_CHECKING:
-    from subsetlab.local.session import Session
+    from subsetlab.local.launcher import Link
     from subsetlab.study import Study
     from subsetlab_worker.settings import Settings
 
@@ -74,17 +74,17 @@ class _Errand:
 
     def complete(self, settings: "Settings", workers: int | None) -> None:
         from subsetlab.connection import is_outage
-        from subsetlab.local.session import open_session
+        from subsetlab.local.launcher import find_or_launch
 
         while True:
-            with database_explained(), open_session(settings, workers) as session:
-                borrowed = not (settings.url or session.own)
-                if not session.own:
+            with database_explained(), find_or_launch(settings, workers) as link:
+                borrowed = not (settings.url or link.own)
+                if not link.own:
                     err.print(
-                        f"Using the service at {session.client.url}, with its workers and database."
+                        f"Using the service at {link.client.url}, with its workers and database."
                     )
                 try:
-                    self._follow(session, outage=0 if borrowed else _OUTAGE_SECONDS)
+                    self._follow(link, outage=0 if borrowed else _OUTAGE_SECONDS)
                     return
                 except subsetlab.ServiceError as error:
                     if not (borrowed and is_outage(error)):
@@ -93,15 +93,15 @@ class _Errand:
                     err.print("The service has gone; looking for it again.")
                     time.sleep(1)
 
-    def _follow(self, session: "Session", outage: float) -> None:
-        client = session.client
+    def _follow(self, link: "Link", outage: float) -> None:
+        client = link.client
         if self.experiment_id is None:
-            self.experiment_id = self._start(session).id
+            self.experiment_id = self._start(link).id
         experiment = client.experiment(self.experiment_id)
         with progress_bar(client) as show:
 
             def look(now: "subsetlab.Experiment") -> None:
-                session.check()
+                link.check()
                 show(now)
 
             experiment.wait(on_progress=look, outage=outage)
@@ -112,14 +112,14 @@ class _Errand:
         err.print(f"Wrote {files['runs.csv']} and {files['report']}")
         exit_if_incomplete(experiment)
 
-    def _start(self, session: "Session") -> "subsetlab.Experiment":
+    def _start(self, link: "Link") -> "subsetlab.Experiment":
         from subsetlab.resumption import submit_or_resume
 
-        spec = self.study.with_uploads(session.client.upload)
+        spec = self.study.with_uploads(link.client.upload)
         self.out.mkdir(parents=True, exist_ok=True)
         if not os.access(self.out, os.W_OK):
             raise InputError(f"cannot write to {self.out}", "--out")
-        experiment = submit_or_resume(session.client, spec, again=self.again)
+        experiment = submit_or_resume(link.client, spec, again=self.again)
         introduce(experiment)
         if experiment.counts["failed"] or experiment.counts["cancelled"]:
             experiment.retry()
@@ -127,8 +127,8 @@ class _Errand:
             err.print("It has been run before, and these are its results. --again runs it anew.")
         elif done := experiment.counts["done"]:
             err.print(f"Resuming, with {done:,} runs done.")
-        if session.own and not experiment.finished:
-            _explain_delays(session.client, experiment)
+        if link.own and not experiment.finished:
+            _explain_delays(link.client, experiment)
         return experiment
 
 

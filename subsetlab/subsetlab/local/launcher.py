@@ -13,7 +13,7 @@ from subsetlab_worker.settings import Settings
 
 
 @dataclass(frozen=True)
-class Session:
+class Link:
     """`check` raises if a service that we `own` has broken down."""
 
     client: Client
@@ -22,19 +22,19 @@ class Session:
 
 
 @contextmanager
-def open_session(settings: Settings, workers: int | None) -> Iterator[Session]:
+def find_or_launch(settings: Settings, workers: int | None) -> Iterator[Link]:
     while not (url := settings.url or served_url(settings)):
         if (tenancy := Tenancy(settings)).take():
-            with _own_service(settings, tenancy, workers) as session:
-                yield session
+            with _own_service(settings, tenancy, workers) as link:
+                yield link
             return
         time.sleep(0.1)  # Another command is starting the service, or stopping it.
     with Client(url, find_token(settings)) as client:
-        yield Session(client)
+        yield Link(client)
 
 
 @contextmanager
-def _own_service(settings: Settings, tenancy: Tenancy, workers: int | None) -> Iterator[Session]:
+def _own_service(settings: Settings, tenancy: Tenancy, workers: int | None) -> Iterator[Link]:
     from subsetlab.local import stack
     from subsetlab_worker.broker import Broker
 
@@ -47,4 +47,4 @@ def _own_service(settings: Settings, tenancy: Tenancy, workers: int | None) -> I
         log = parts.enter_context(settings.in_home("service.log").open("a", buffering=1))
         logs.configure(log)
         served = parts.enter_context(stack.running(settings, tenancy, workers=workers, output=log))
-        yield Session(parts.enter_context(Client(served.url, served.token)), True, served.check)
+        yield Link(parts.enter_context(Client(served.url, served.token)), True, served.check)
