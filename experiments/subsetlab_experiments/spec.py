@@ -5,6 +5,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain, product
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -16,11 +17,13 @@ from pydantic import (
     Field,
     JsonValue,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     model_validator,
 )
 
+from subsetlab_experiments.limits import Limits, raise_with
 from subsetlab_experiments.read_options import ReadOptions
 from subsetlab_experiments.sizes import parse_sizes
 from subsetlab_experiments.synthetic import SIZES, Correlation, SnrDefinition
@@ -123,8 +126,19 @@ class ProblemSpec(_Part):
         return self
 
 
-def _each_dataset(value: object, validate: ValidatorFunctionWrapHandler) -> list[ProblemSpec]:
-    return [validate(problem) for problem in _multiplied(value, "dataset")]
+def _each_dataset(
+    value: object, validate: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> list[ProblemSpec]:
+    """A short range of k is a long list, so the context holds how many more may be spelled out."""
+    budget, problems = info.context or {"sizes": math.inf}, []
+    for problem in _multiplied(value, "dataset"):
+        if budget["sizes"] < 0:
+            raise ValueError(f"the grid has too many runs; split it, or {raise_with('max_runs')}")
+        if isinstance(problem, dict):
+            with suppress(InputError):  # `validate` reports it, with its place.
+                budget["sizes"] -= len(parse_sizes(problem.get("k")))
+        problems.append(validate(problem))
+    return problems
 
 
 class SolverSpec(_Part):
@@ -178,12 +192,12 @@ class Spec(_Part):
         return hashlib.sha256(json.dumps(self.document(), sort_keys=True).encode()).hexdigest()
 
 
-def parse_spec(document: object) -> Spec:
+def parse_spec(document: object, limits: Limits | None = None) -> Spec:
     """Check a parsed YAML or JSON document, and name the first field at fault."""
     if not isinstance(document, dict):
         raise InputError("a spec is a mapping with `solvers` and `problems`")
     try:
-        return Spec.model_validate(document)
+        return Spec.model_validate(document, context={"sizes": (limits or Limits()).max_runs})
     except ValidationError as failure:
         # A misspelt key also shows up as a missing one; the misspelling is the useful finding.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")

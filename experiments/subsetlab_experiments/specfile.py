@@ -61,7 +61,7 @@ def read_spec(content: bytes, limits: Limits | None = None) -> Spec:
     limits = limits or Limits()
     if len(content) > limits.max_spec_kb * 1024:
         raise LimitError(f"the spec exceeds {limits.max_spec_kb} KB; {raise_with('max_spec_kb')}")
-    return parse_spec(_parse(_decode(content), limits))
+    return parse_spec(_parse(_decode(content), limits), limits)
 
 
 def spec_yaml(document: dict[str, Any]) -> str:

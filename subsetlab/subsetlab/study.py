@@ -47,7 +47,7 @@ class Study:
 
 def load_study(source: SpecSource, solvers: Iterable[str] | None, limits: Limits) -> Study:
     if isinstance(source, Mapping):
-        spec, folder = parse_spec(plain(source)), Path()
+        spec, folder = parse_spec(plain(source), limits), Path()
     else:
         spec, folder = load_spec(Path(source), limits), Path(source).parent
     if solvers is not None:

@@ -129,3 +129,9 @@ def test_data_sets_and_shapes_are_axes_too():
     ]
     assert spec.solvers[0].params == {"max_iterations": 10_000}
     assert read_spec(spec_yaml(spec.document()).encode()) == spec
+
+
+def test_many_long_ranges_are_refused_before_they_are_spelled_out():
+    problems = [{"dataset": "ozone", "k": "1..100000"}] * 3000
+    with pytest.raises(InputError, match="SUBSETLAB_MAX_RUNS"):
+        parse_spec({"solvers": "fs", "problems": problems})
