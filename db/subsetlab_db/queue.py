@@ -17,7 +17,7 @@ _IN_TRANSIT_SECONDS = 2.0
 # Beyond one job per solver process, publish as many as were claimed in this long.
 _LOOKBACK_SECONDS = 0.5
 # Turns come this often, a longer gap is a stall, and after one workers get this long to renew.
-_TURN_SECONDS, _STALL_SECONDS, _GRACE_SECONDS = 0.25, 2.0, 4.0
+TURN_SECONDS, _STALL_SECONDS, _GRACE_SECONDS = 0.25, 2.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def take_turn(connection: Connection, interval: float) -> bool:
         return False
     connection.execute(update(Service).values(reconciled_at=now()))
     if since > _STALL_SECONDS:
-        _forgive(connection, since - _TURN_SECONDS)
+        _forgive(connection, since - TURN_SECONDS)
     return True
 
 
@@ -64,19 +64,20 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
     expiries = []
     for job in connection.execute(overdue).all():
         losses = job.losses + 1
+        is_last = losses >= max_attempts
         # Once the culprit has failed, the job's other runs start with a clean record.
-        record = {"losses": 0 if losses >= max_attempts else losses, "interrupted": True}
+        record = {"losses": 0 if is_last else losses, "interrupted": True}
         connection.execute(update(Job).filter_by(id=job.id).values(**record))
         culprit = update(Run).filter_by(job_id=job.id, status="running")
         charged = culprit.values(attempts=Run.attempts + 1)
-        if losses >= max_attempts:
+        if is_last:
             error = f"its worker died or fell silent {losses} times in a row, last {job.worker}"
             charged = charged.values(
                 status="failed", stop_reason="error", error=error, finished_at=now()
             )
         runs = list(connection.scalars(charged.returning(Run.id)))
         jobs.release(connection, job.id)
-        failed = runs if losses >= max_attempts else []
+        failed = runs if is_last else []
         expiries.append(Expiry(job.experiment_id, job.id, job.worker, failed))
     return expiries
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -72,10 +72,14 @@ def render_table(table: Table, format: TableFormat) -> str:
     return _WRITERS[format](table)
 
 
-def _csv(table: Table) -> str:
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(map(csv_cell, row) for row in (table.header, *table.rows))
+    csv.writer(text).writerows(map(csv_cell, row) for row in rows)
     return text.getvalue()
+
+
+def _csv(table: Table) -> str:
+    return csv_lines([table.header, *table.rows])
 
 
 def _markdown(table: Table) -> str:

@@ -129,16 +129,21 @@ class ProblemSpec(_Part):
 def _each_dataset(
     value: object, validate: ValidatorFunctionWrapHandler, info: ValidationInfo
 ) -> list[ProblemSpec]:
-    """A short range of k is a long list, so the context holds how many more may be spelled out."""
-    budget, problems = info.context or {"sizes": math.inf}, []
+    problems = []
     for problem in _multiplied(value, "dataset"):
-        if budget["sizes"] < 0:
-            raise ValueError(f"the grid has too many runs; split it, or {raise_with('max_runs')}")
-        if isinstance(problem, dict):
-            with suppress(InputError):  # `validate` reports it, with its place.
-                budget["sizes"] -= len(parse_sizes(problem.get("k")))
+        if info.context:  # A stored spec, which is read for every job, has been through this.
+            _charge_sizes(problem, info.context)
         problems.append(validate(problem))
     return problems
+
+
+def _charge_sizes(problem: object, budget: dict[str, int]) -> None:
+    """A short range of k is a long list, so only so many may be spelled out."""
+    if budget["sizes"] < 0:
+        raise ValueError(f"the grid has too many runs; split it, or {raise_with('max_runs')}")
+    if isinstance(problem, dict):
+        with suppress(InputError):  # Validation reports it, with its place.
+            budget["sizes"] -= len(parse_sizes(problem.get("k")))
 
 
 class SolverSpec(_Part):

@@ -16,7 +16,7 @@ from subsetlab_worker.logs import cause
 
 log = logging.getLogger(__name__)
 
-_BUSY_PAUSE, _CALM_PAUSE = 0.08, 0.25
+_BUSY_PAUSE = 0.08
 
 
 class Reconciler:
@@ -62,7 +62,7 @@ class Reconciler:
             except Exception:
                 log.exception("reconciling failed, and will be tried again")
                 busy = False
-            self._wake.wait(_BUSY_PAUSE if busy else _CALM_PAUSE)
+            self._wake.wait(_BUSY_PAUSE if busy else queue.TURN_SECONDS)
 
     def _reconcile(self, unless_within: float) -> bool:
         with self._database.read() as connection:

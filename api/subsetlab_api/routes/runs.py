@@ -1,9 +1,7 @@
 """An experiment's runs, and the data that they ran on."""
 
-import csv
-import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Annotated
 
@@ -16,7 +14,7 @@ from subsetlab_db import blobs, instances, runs
 from subsetlab_db.records import Page, Run
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments.arrays import from_recipe, to_npz
-from subsetlab_experiments.export import csv_cell
+from subsetlab_experiments.export import csv_lines
 
 router = APIRouter(tags=["runs"])
 
@@ -53,31 +51,26 @@ def get_run(service: ServiceDep, id: PathId, run_id: PathId) -> Run:
 @router.get("/instances/{id}/data", **file_route(_NPZ))
 def download_instance(service: ServiceDep, id: PathId) -> Response:
     """An `.npz` with `X`, `y`, `fit_intercept`, and `beta` or `columns`."""
+    filename = f"instance-{id}.npz"
     with service.database.read() as connection:
         origin = instances.origin(connection, id)
-        stored = blobs.load(connection, origin) if isinstance(origin, str) else b""
-    content = stored if isinstance(origin, str) else to_npz(from_recipe(origin))
-    return download(content, _NPZ, f"instance-{id}.npz")
+        if isinstance(origin, str):
+            return download(blobs.load(connection, origin), _NPZ, filename)
+    return download(to_npz(from_recipe(origin)), _NPZ, filename)
 
 
 def _csv_chunks(service: Service, experiment_id: int, where: RunFilter) -> Iterator[str]:
     """A transaction for each page, so that a slow reader holds nothing open."""
-    yield _csv_lines([Run.model_fields])
+    yield csv_lines([Run.model_fields])
     cursor: str | None = "0"
     while cursor:
         with service.database.read() as connection:
             page = runs.page(connection, experiment_id, where, _CSV_PAGE, int(cursor))
-        yield _csv_lines(map(_cell, vars(run).values()) for run in page.items)
+        yield csv_lines(map(_cell, vars(run).values()) for run in page.items)
         cursor = page.next_cursor
 
 
 def _cell(value: object) -> object:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False)
-    return value.isoformat() if isinstance(value, datetime) else csv_cell(value)
-
-
-def _csv_lines(rows: Iterable[Iterable[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue()
+    return value.isoformat() if isinstance(value, datetime) else value

@@ -14,6 +14,7 @@ from subsetlab_api.web import addresses
 from subsetlab_experiments import report
 from subsetlab_experiments.export import MISSING, TABLE_MEDIA_TYPES, rounded
 from subsetlab_experiments.figures import FIGURE_MEDIA_TYPES
+from subsetlab_experiments.tables.names import counted
 
 
 def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:
@@ -39,10 +40,6 @@ def refusal(
     return response
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _duration(seconds: float) -> str:
     if seconds < 90:
         return f"{max(seconds, 1):.0f} s"
@@ -62,7 +59,7 @@ _TEMPLATES.globals.update(
     table_files=partial(addresses.files, "tables", TABLE_MEDIA_TYPES),
 )
 _TEMPLATES.filters.update(
-    counted=_counted,
+    counted=counted,
     duration=_duration,
     heading=report.heading,
     precise=_precise,

@@ -9,6 +9,7 @@ from subsetlab_experiments.analysis import Measure, Profile, performance_profile
 from subsetlab_experiments.figures.canvas import MUTED, Sheet
 from subsetlab_experiments.figures.facets import Grid, Panel, cross
 from subsetlab_experiments.figures.scales import gap_scale, log_scale, share_scale
+from subsetlab_experiments.tables.names import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +40,7 @@ def profiles(
             gap_scale(axes, "x", 100 * (largest - 1))
         else:
             log_scale(axes, 0.9, max(1.5 * largest, 4))
-        count = f"{profile.problems:,} problem{'' if profile.problems == 1 else 's'}"
+        count = counted(profile.problems, "problem")
         if drop_limited and not faceted:
             count += " with no failure or limit hit"
         axes.set_title(count, loc="right", color=MUTED, size=7.5)

@@ -5,6 +5,7 @@ import pandas as pd
 from subsetlab_experiments.analysis import SummaryRow, ranking
 from subsetlab_experiments.analysis.measures import PROBLEM, measures
 from subsetlab_experiments.export import rounded
+from subsetlab_experiments.tables.names import counted
 
 _MOST_NAMES = 4
 
@@ -59,7 +60,7 @@ def _names(rows: list[SummaryRow]) -> str:
 
 
 def _count(problems: int) -> str:
-    return f"{problems:,} problem{'' if problems == 1 else 's'}"
+    return counted(problems, "problem")
 
 
 def _percent(share: float) -> str:

@@ -18,9 +18,13 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
+def plain_table() -> Table:
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int) -> None:
     """The first `left` columns are words and the rest figures. A file gets every line whole."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = plain_table()
     for index, heading in enumerate(header):
         table.add_column(heading, justify="left" if index < left else "right", overflow="fold")
     for row in rows:

@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rich import box
 from rich.table import Table
 
-from subsetlab.commands.console import err, out, print_json
+from subsetlab.commands.console import err, out, plain_table, print_json
 from subsetlab_experiments.modelling.criteria import LABELS
 from subsetlab_experiments.modelling.records import Columns, Model, Selection
 from subsetlab_experiments.tables import Design
@@ -73,12 +72,8 @@ def save_plot(selection: Selection, design: Design, path: Path) -> None:
     err.print(f"Drew the path in {path}.", style="dim")
 
 
-def _plain_table() -> Table:
-    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-
-
 def _path_table(selection: Selection, names: Sequence[str]) -> Table:
-    table = _plain_table()
+    table = plain_table()
     for heading in ("k", "R²", LABELS[selection.criterion]):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("proven", no_wrap=True)
@@ -108,7 +103,7 @@ def _members(support: Columns, above: Columns, names: Sequence[str]) -> str:
 
 
 def _coefficient_table(model: Model, design: Design) -> Table:
-    table = _plain_table()
+    table = plain_table()
     table.add_column("column", overflow="fold")
     table.add_column("coefficient", justify="right", no_wrap=True)
     table.add_row("(intercept)", f"{model.intercept:.7g}")
