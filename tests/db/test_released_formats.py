@@ -14,6 +14,7 @@ from sqlalchemy import JSON, MetaData, func, select
 from local_api import local_api, work_off
 from subsetlab_db import schema
 from subsetlab_db.database import Database
+from surface import missing
 
 FORMATS = Path(__file__).with_name("formats")
 
@@ -46,22 +47,13 @@ def restore(revision, folder, url):
                 writing.execute(select(func.setval(sequence, func.max(table.c.id))))
 
 
-def contains(now, then):
-    """Later releases may add keys."""
-    if isinstance(then, dict):
-        return all(contains(now[key], value) for key, value in then.items())
-    if isinstance(then, list):
-        return all(contains(*pair) for pair in zip(now, then, strict=True))
-    return now == then
-
-
 @pytest.mark.parametrize("revision", sorted(file.stem for file in FORMATS.glob("*.json")))
 def test_a_released_database_opens_and_goes_on(revision, tmp_path, database_url, idle_broker):
     restore(revision, tmp_path, database_url)
     answers = json.loads((FORMATS / f"{revision}.json").read_text())
     with local_api(tmp_path / "home", idle_broker.url, database_url=database_url) as api:
         for path, answer in answers.items():
-            assert contains(api.get(path).json(), answer), path
+            assert missing(api.get(path).json(), answer, path) == []
 
         for run in api.get("/experiments/1/runs?status=done").json()["items"]:
             data = np.load(io.BytesIO(api.get(f"/instances/{run['instance_id']}/data").content))
