@@ -20,7 +20,7 @@ from leaps import regsubsets
 from subsetlab import solve
 from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.registry import get_solver
-from subsetlab_solvers.warmup import warm_up
+from subsetlab_solvers.runtime.warmup import warm_up
 from timing import duration, print_table, use_one_core
 
 OZONE_SECONDS = 8
@@ -29,7 +29,7 @@ TIMES_LEAPS = 20
 
 def ozone() -> tuple[Floats, Floats]:
     """The eight measurements and their products, and the response."""
-    with (files("subsetlab_experiments") / "data" / "ozone.csv").open() as file:
+    with (files("subsetlab_experiments.instances") / "data" / "ozone.csv").open() as file:
         y, *raw = np.loadtxt(file, delimiter=",", skiprows=1).T
     return np.column_stack(raw + [raw[j] * raw[i] for i in range(8) for j in range(i + 1)]), y
 

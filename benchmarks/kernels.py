@@ -19,7 +19,7 @@ import rdata
 from sklearn.linear_model import orthogonal_mp
 
 from subsetlab import solve
-from subsetlab_experiments.synthetic import Recipe, generate
+from subsetlab_experiments.instances.synthetic import Recipe, generate
 from timing import cpu_seconds, duration, print_table, use_one_core
 
 K = 10

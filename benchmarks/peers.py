@@ -15,7 +15,7 @@ from sklearn.linear_model import LinearRegression
 
 from leaps import regsubsets
 from subsetlab import solve
-from subsetlab_experiments.synthetic import Recipe, generate
+from subsetlab_experiments.instances.synthetic import Recipe, generate
 from subsetlab_solvers.contract import Floats
 from timing import cpu_seconds, duration, print_table, use_one_core
 

@@ -64,11 +64,11 @@ class Cluster:
         return kills + others + ([self.cut_link] if self._namespaces else [])
 
     def kill_solver(self, n: int) -> None:
-        for process in self._workers[n].running("solver_main"):
+        for process in self._workers[n].running("solver.main"):
             process.kill()
 
     def kill_pool_child(self, n: int) -> None:
-        for process in self._workers[n].running("solver_main"):
+        for process in self._workers[n].running("solver.main"):
             process.parent().kill()
 
     def kill_worker(self, n: int) -> None:

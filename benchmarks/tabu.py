@@ -22,17 +22,18 @@ from threadpoolctl import threadpool_limits
 
 from kernels import K, Row, peak_memory
 from subsetlab import Problem, solve
-from subsetlab_experiments import arrays, grid
-from subsetlab_experiments.specfile import load_spec
-from subsetlab_experiments.synthetic import Recipe, generate
+from subsetlab_experiments.instances import arrays
+from subsetlab_experiments.instances.synthetic import Recipe, generate
+from subsetlab_experiments.spec import grid
+from subsetlab_experiments.spec.files import load_spec
 from subsetlab_solvers.execution import run_solver
-from subsetlab_solvers.incumbent import better
+from subsetlab_solvers.linalg.tolerances import PERFECT
+from subsetlab_solvers.problem.scoring import score
 from subsetlab_solvers.registry import get_solver
-from subsetlab_solvers.scoring import score
-from subsetlab_solvers.tabu_pool import whole_pool
-from subsetlab_solvers.tabu_walk import walk
-from subsetlab_solvers.tolerances import PERFECT
-from subsetlab_solvers.warmup import warm_up
+from subsetlab_solvers.runtime.incumbent import better
+from subsetlab_solvers.runtime.warmup import warm_up
+from subsetlab_solvers.tabu.pool import whole_pool
+from subsetlab_solvers.tabu.walk import walk
 from timing import cpu_seconds, duration, print_table, use_one_core
 
 with warnings.catch_warnings(action="ignore"):  # Its docstrings have invalid escapes.

@@ -6,7 +6,7 @@ import re
 from fastapi import Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from subsetlab_api.problems import Problem
+from subsetlab_api.errors import Problem
 from subsetlab_api.web.addresses import OPEN_PATHS, address, is_page
 from subsetlab_api.web.rendering import refusal, see_other
 

@@ -8,8 +8,8 @@ from subsetlab_api.planning import plan
 from subsetlab_api.service import Service
 from subsetlab_db import blobs, experiments, submission
 from subsetlab_db.records import Counts, Experiment
-from subsetlab_experiments.grid import count_runs
-from subsetlab_experiments.spec import Spec
+from subsetlab_experiments.spec.grid import count_runs
+from subsetlab_experiments.spec.model import Spec
 
 log = logging.getLogger(__name__)
 

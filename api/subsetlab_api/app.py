@@ -2,7 +2,7 @@
 
 from fastapi import FastAPI, Request, Response
 
-from subsetlab_api import openapi, problems
+from subsetlab_api import errors, openapi
 from subsetlab_api.access import TokenGate
 from subsetlab_api.body_limit import BodyLimit
 from subsetlab_api.routes import datasets, experiments, fleet, health, results, runs
@@ -19,7 +19,7 @@ def create_app(service: Service, token: str) -> FastAPI:
         title="subsetlab",
         summary="Experiments on best subset selection in linear regression",
         version=VERSION,
-        responses=problems.RESPONSES,
+        responses=errors.RESPONSES,
         generate_unique_id_function=lambda route: route.name,
         # FastAPI's own pages load their scripts from the internet.
         docs_url=None,
@@ -31,7 +31,7 @@ def create_app(service: Service, token: str) -> FastAPI:
     app.include_router(health.router)
     openapi.add_spec_schema(app)
     site.install(app)
-    for kind in (*problems.EXPECTED, Exception):
+    for kind in (*errors.EXPECTED, Exception):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(BodyLimit, limits=service.settings)
     app.add_middleware(TokenGate, token=token)
@@ -40,4 +40,4 @@ def create_app(service: Service, token: str) -> FastAPI:
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
-    return refusal(request, problems.problem_of(error), getattr(error, "headers", None))
+    return refusal(request, errors.problem_of(error), getattr(error, "headers", None))

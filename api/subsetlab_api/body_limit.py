@@ -4,7 +4,7 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from subsetlab_experiments.limits import MB, Limits, raise_with
+from subsetlab_core.limits import MB, Limits, raise_with
 
 
 class BodyLimit:

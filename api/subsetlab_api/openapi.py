@@ -5,8 +5,8 @@ from typing import Any
 from fastapi import Depends, FastAPI
 from fastapi.security import HTTPBearer
 
-from subsetlab_experiments.spec import Spec
-from subsetlab_experiments.specfile import spec_yaml
+from subsetlab_experiments.spec.files import spec_yaml
+from subsetlab_experiments.spec.model import Spec
 
 # This only declares the scheme. The gate in `access` enforces it.
 BEARER = Depends(HTTPBearer(auto_error=False))

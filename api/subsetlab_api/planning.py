@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from subsetlab_api.service import Service
+from subsetlab_core.errors import InputError, suggestion
+from subsetlab_core.limits import MB
 from subsetlab_db import blobs, datasets
-from subsetlab_experiments import tables
-from subsetlab_experiments.arrays import Arrays, to_npz
-from subsetlab_experiments.builtin import BUILT_IN_DATASETS, built_in_file
-from subsetlab_experiments.grid import Instance, Source, check_sizes, expand
-from subsetlab_experiments.limits import MB
-from subsetlab_experiments.lineup import check_solvers
-from subsetlab_experiments.spec import Spec
-from subsetlab_solvers.errors import InputError, suggestion
+from subsetlab_experiments.instances.arrays import Arrays, to_npz
+from subsetlab_experiments.instances.datasets import BUILT_IN_DATASETS, built_in_file
+from subsetlab_experiments.spec.grid import Instance, Source, check_sizes, expand
+from subsetlab_experiments.spec.model import Spec
+from subsetlab_experiments.spec.solvers import check_solvers
+from subsetlab_tables.design.prepare import Design, prepare
+from subsetlab_tables.reader import read_table
+from subsetlab_tables.storage import from_parquet
+from subsetlab_tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,10 @@ def plan(service: Service, spec: Spec) -> Plan:
     return found
 
 
-def _design(service: Service, source: Source, field: str) -> tables.Design:
+def _design(service: Service, source: Source, field: str) -> Design:
     built_in = BUILT_IN_DATASETS.get(source.dataset)
     try:
-        return tables.prepare(
+        return prepare(
             _table(service, source.dataset),
             source.target or (built_in.target if built_in else None),
             exclude=source.exclude,
@@ -65,12 +68,12 @@ def _design(service: Service, source: Source, field: str) -> tables.Design:
         raise type(error)(error.reason, f"{field}.{error.field or 'dataset'}") from None
 
 
-def _table(service: Service, name: str) -> tables.Table:
+def _table(service: Service, name: str) -> Table:
     with service.database.read() as connection:
         if uploaded := datasets.find(connection, name):
-            return tables.from_parquet(blobs.load(connection, uploaded.digest))
+            return from_parquet(blobs.load(connection, uploaded.digest))
         if name not in BUILT_IN_DATASETS:
             known = [*BUILT_IN_DATASETS, *datasets.names(connection)]
             raise InputError(f"there is no data set or file {name!r}; {suggestion(name, known)}")
     content = built_in_file(name, service.settings.home / "data", service.settings.leukemia_url)
-    return tables.read_table(content, BUILT_IN_DATASETS[name].filename)
+    return read_table(content, BUILT_IN_DATASETS[name].filename)

@@ -8,11 +8,11 @@ from typing import Annotated
 import pandas as pd
 from fastapi import Depends, Request
 
+from subsetlab_core.settings import Settings
 from subsetlab_db import frames, runs
 from subsetlab_db.database import Database
-from subsetlab_worker.broker import Broker
-from subsetlab_worker.reconciler import Reconciler
-from subsetlab_worker.settings import Settings
+from subsetlab_dispatch.broker import Broker
+from subsetlab_dispatch.reconciler import Reconciler
 
 
 @dataclass(frozen=True)

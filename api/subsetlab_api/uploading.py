@@ -5,13 +5,16 @@ from pathlib import PureWindowsPath
 from pydantic import TypeAdapter, ValidationError
 
 from subsetlab_api.service import Service
+from subsetlab_core.errors import InputError
+from subsetlab_core.fields import Text, explain
+from subsetlab_core.limits import MB
 from subsetlab_db import blobs, datasets
 from subsetlab_db.records import Column, Dataset
-from subsetlab_experiments.builtin import BUILT_IN_DATASETS, LEUKEMIA_SHA256
-from subsetlab_experiments.limits import MB
-from subsetlab_experiments.tables import ReadOptions, describe_columns, read_table, to_parquet
-from subsetlab_experiments.validation import Text, explain
-from subsetlab_solvers.errors import InputError
+from subsetlab_experiments.instances.datasets import BUILT_IN_DATASETS, LEUKEMIA_SHA256
+from subsetlab_tables.column_kinds import describe_columns
+from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.reader import read_table
+from subsetlab_tables.storage import to_parquet
 
 
 def store_upload(

@@ -15,8 +15,8 @@ from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
+from subsetlab_core.errors import InputError
 from subsetlab_db.models import Base
-from subsetlab_solvers.errors import InputError
 
 _NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "fuse.sshfs")
 _to_json = partial(json.dumps, allow_nan=False)

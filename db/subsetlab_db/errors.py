@@ -2,7 +2,7 @@
 
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError, TimeoutError
 
-from subsetlab_solvers.errors import InputError, SubsetlabError
+from subsetlab_core.errors import InputError, SubsetlabError
 
 # The database is down, restarting or busy: the same call may succeed later. PostgreSQL reports
 # a transaction that it timed out, or a standby's refusal to write, as an InternalError.

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Instance
-from subsetlab_experiments.synthetic import Recipe
+from subsetlab_experiments.instances.synthetic import Recipe
 
 _BY_ID = select(Instance.__table__).where(Instance.id == bindparam("id"))
 

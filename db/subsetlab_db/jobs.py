@@ -13,8 +13,8 @@ from subsetlab_db import instances
 from subsetlab_db.database import now
 from subsetlab_db.models import Experiment, Job, Run
 from subsetlab_db.records import Outcome
-from subsetlab_experiments.spec import SolverSpec, Spec
-from subsetlab_experiments.synthetic import Recipe
+from subsetlab_experiments.instances.synthetic import Recipe
+from subsetlab_experiments.spec.model import SolverSpec, Spec
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from pydantic import BaseModel, ConfigDict
 from sqlalchemy import Connection, Select, func, select
 from sqlalchemy.orm import aliased
 
+from subsetlab_core.fields import Id, Text
 from subsetlab_db import experiments, records
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Instance, Run
 from subsetlab_db.records import Page, RunStatus, StopReason
 from subsetlab_experiments.analysis import relative_gap
-from subsetlab_experiments.axes import INSTANCE_AXES
-from subsetlab_experiments.spec import Count
-from subsetlab_experiments.validation import Id, Text
+from subsetlab_experiments.spec.axes import INSTANCE_AXES
+from subsetlab_experiments.spec.model import Count
 
 Query = Select[*tuple[Any, ...]]
 AXIS_COLUMNS = [getattr(Instance, axis) for axis in INSTANCE_AXES]

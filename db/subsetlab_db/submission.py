@@ -6,11 +6,11 @@ from typing import Any
 
 from sqlalchemy import Connection, insert, select
 
+from subsetlab_core.errors import InputError
 from subsetlab_db import models
 from subsetlab_db.database import now, upsert
-from subsetlab_experiments.grid import Instance, run_seed
-from subsetlab_experiments.spec import Spec
-from subsetlab_solvers.errors import InputError
+from subsetlab_experiments.spec.grid import Instance, run_seed
+from subsetlab_experiments.spec.model import Spec
 
 # Runs of one job share its instance and Gram matrix. A job that proves slow is split as it runs.
 RUNS_PER_JOB = 256

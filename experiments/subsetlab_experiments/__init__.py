@@ -1,1 +1,1 @@
-"""Internal: specs and grids, instances, tables, analysis, figures and reports."""
+"""Internal: specs and their grids, instances, analysis, figures and reports."""

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
+from subsetlab_core.errors import InputError
 from subsetlab_solvers.contract import Floats
-from subsetlab_solvers.errors import InputError
 from subsetlab_solvers.execution import Solution, run_solver
-from subsetlab_solvers.ledger import Supervisor
-from subsetlab_solvers.problem import Problem
+from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.registry import SolverFunction, describe, get_solver
+from subsetlab_solvers.runtime.ledger import Supervisor
 
 # How long a solver may go on after its deadline. A worker kills one that takes much longer.
 _GRACE_SECONDS = 0.5

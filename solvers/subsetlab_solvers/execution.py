@@ -8,14 +8,14 @@ from typing import Any, get_args
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
+from subsetlab_core.errors import InputError, SolverError
 from subsetlab_solvers.contract import Answer, Control, StopReason
-from subsetlab_solvers.errors import InputError, SolverError
-from subsetlab_solvers.inputs import checked_cpu_limit, checked_integer
-from subsetlab_solvers.ledger import Supervisor
-from subsetlab_solvers.problem import Problem
+from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer
+from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.scoring import Fit, checked_support, score
 from subsetlab_solvers.registry import Solver, get_solver
-from subsetlab_solvers.scoring import Fit, checked_support, score
-from subsetlab_solvers.warmup import announcing_compilation
+from subsetlab_solvers.runtime.ledger import Supervisor
+from subsetlab_solvers.runtime.warmup import announcing_compilation
 
 _STOP_REASONS = get_args(StopReason)
 

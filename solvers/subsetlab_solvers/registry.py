@@ -9,28 +9,28 @@ from typing import TYPE_CHECKING, Any, get_type_hints
 
 from pydantic import BaseModel, ValidationError
 
+from subsetlab_core.errors import InputError, SolverError, suggestion
 from subsetlab_solvers.contract import Answer, Control
-from subsetlab_solvers.errors import InputError, SolverError, suggestion
 
 if TYPE_CHECKING:  # Looking up a name should not load Numba.
-    from subsetlab_solvers.problem import Problem
+    from subsetlab_solvers.problem.problem import Problem
 
 ENTRY_POINT_GROUP = "subsetlab.solvers"
 
 BUILT_IN = {
-    "fs": "subsetlab_solvers.fs:fs",
-    "sffs": "subsetlab_solvers.sffs:sffs",
-    "sfs1": "subsetlab_solvers.sfs:sfs1",
-    "sfs2": "subsetlab_solvers.sfs:sfs2",
-    "dfo": "subsetlab_solvers.dfo:dfo",
-    "dfon": "subsetlab_solvers.dfon:dfon",
-    "ga": "subsetlab_solvers.ga:ga",
-    "backward": "subsetlab_solvers.backward:backward",
-    "tabu": "subsetlab_solvers.tabu:tabu",
-    "exact": "subsetlab_solvers.exact:exact",
-    "auto": "subsetlab_solvers.auto:auto",
-    "omp": "subsetlab_solvers.omp:omp",
-    "abess": "subsetlab_solvers.abess:abess",
+    "fs": "subsetlab_solvers.stepwise.fs:fs",
+    "sffs": "subsetlab_solvers.stepwise.sffs:sffs",
+    "sfs1": "subsetlab_solvers.stepwise.sfs:sfs1",
+    "sfs2": "subsetlab_solvers.stepwise.sfs:sfs2",
+    "dfo": "subsetlab_solvers.gradient.dfo:dfo",
+    "dfon": "subsetlab_solvers.gradient.dfon:dfon",
+    "ga": "subsetlab_solvers.genetic.ga:ga",
+    "backward": "subsetlab_solvers.stepwise.backward:backward",
+    "tabu": "subsetlab_solvers.tabu.search:tabu",
+    "exact": "subsetlab_solvers.exact.search:exact",
+    "auto": "subsetlab_solvers.exact.auto:auto",
+    "omp": "subsetlab_solvers.adapters.omp:omp",
+    "abess": "subsetlab_solvers.adapters.abess:abess",
 }
 
 SolverFunction = Callable[["Problem", int, Any, Control], Answer]

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from subsetlab.client import Client
-    from subsetlab.connection import ServiceError
+    from subsetlab.client.connection import ServiceError
+    from subsetlab.client.experiment import Experiment
     from subsetlab.estimator import BestSubsetRegressor
-    from subsetlab.experiment import Experiment
+    from subsetlab_core.errors import InputError, SubsetlabError
     from subsetlab_solvers.contract import Answer, Control, Params
-    from subsetlab_solvers.errors import InputError, SubsetlabError
     from subsetlab_solvers.execution import Solution, solve
-    from subsetlab_solvers.problem import Problem
+    from subsetlab_solvers.problem.problem import Problem
 
 __all__ = [
     "Answer",
@@ -34,13 +34,13 @@ __all__ = [
 
 _HOMES = {
     "subsetlab.client": ("Client",),
-    "subsetlab.connection": ("ServiceError",),
+    "subsetlab.client.connection": ("ServiceError",),
     "subsetlab.estimator": ("BestSubsetRegressor",),
-    "subsetlab.experiment": ("Experiment",),
+    "subsetlab.client.experiment": ("Experiment",),
     "subsetlab_solvers.contract": ("Answer", "Control", "Params"),
-    "subsetlab_solvers.errors": ("InputError", "SubsetlabError"),
+    "subsetlab_core.errors": ("InputError", "SubsetlabError"),
     "subsetlab_solvers.execution": ("Solution", "solve"),
-    "subsetlab_solvers.problem": ("Problem",),
+    "subsetlab_solvers.problem.problem": ("Problem",),
 }
 
 

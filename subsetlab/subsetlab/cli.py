@@ -12,7 +12,7 @@ from typer import Exit, Option, Typer
 import subsetlab
 from subsetlab.commands import catalogue, datasets, experiments, fit, results, run, service
 from subsetlab.commands.console import err, printable
-from subsetlab_solvers.errors import InputError, SubsetlabError
+from subsetlab_core.errors import InputError, SubsetlabError
 
 app = Typer(
     help="Best subset selection in linear regression: compare solvers, or fit your own table.",

@@ -14,14 +14,15 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from subsetlab_experiments.modelling.records import Request, Sample, Selection
-from subsetlab_experiments.modelling.selection import requested_sizes, select
-from subsetlab_experiments.tables import Encoding, prepare, table_from_frame
-from subsetlab_experiments.tables.frames import column_names
-from subsetlab_experiments.tables.names import find_name, unique_names
+from subsetlab_core.errors import InputError
+from subsetlab_fitting.results import Request, Sample, Selection
+from subsetlab_fitting.selection import requested_sizes, select
 from subsetlab_solvers.contract import Floats
-from subsetlab_solvers.errors import InputError
-from subsetlab_solvers.warmup import announcing_compilation
+from subsetlab_solvers.runtime.warmup import announcing_compilation
+from subsetlab_tables.column_names import find_name, unique_names
+from subsetlab_tables.design.prepare import prepare
+from subsetlab_tables.design.transform import Encoding
+from subsetlab_tables.tidy import column_names, table_from_frame
 
 Features = str | int | Iterable[str | int] | None
 

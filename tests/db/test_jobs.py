@@ -11,8 +11,8 @@ from subsetlab_db.database import now
 from subsetlab_db.models import Job, Service
 from subsetlab_db.records import Outcome
 from subsetlab_db.runs import RunFilter
-from subsetlab_experiments.grid import expand
-from subsetlab_experiments.spec import parse_spec
+from subsetlab_experiments.spec.grid import expand
+from subsetlab_experiments.spec.model import parse_spec
 
 LONG, OVER = 600, -1
 

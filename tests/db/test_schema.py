@@ -7,11 +7,11 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 
+from subsetlab_core.errors import InputError
 from subsetlab_db import blobs, schema
 from subsetlab_db.database import Database
 from subsetlab_db.errors import SchemaError
 from subsetlab_db.models import Base
-from subsetlab_solvers.errors import InputError
 
 
 def test_migrations_and_models_give_the_same_schema(database):

@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import binomtest
 
 from run_frames import DATASET, FAILED, QUEUED, frame, study
+from subsetlab_core.errors import InputError
 from subsetlab_experiments.analysis import (
     pairwise,
     performance_profile,
@@ -16,8 +17,7 @@ from subsetlab_experiments.analysis import (
 )
 from subsetlab_experiments.analysis.pairs import holm, sign_test
 from subsetlab_experiments.analysis.quartiles import box
-from subsetlab_experiments.axes import AXES
-from subsetlab_solvers.errors import InputError
+from subsetlab_experiments.spec.axes import AXES
 
 
 @pytest.fixture

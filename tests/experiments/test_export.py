@@ -3,8 +3,8 @@ import io
 
 import pytest
 
-from subsetlab_experiments.export import Table, csv_cell, render_table, rounded
-from subsetlab_solvers.errors import InputError
+from subsetlab_core.errors import InputError
+from subsetlab_experiments.report.export import Table, csv_cell, render_table, rounded
 
 TABLE = Table(
     "example",

@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 import pytest
 
 from run_frames import DATASET, FAILED, QUEUED, frame, study
+from subsetlab_core.errors import InputError
 from subsetlab_experiments.figures import FIGURES, available, canvas, render, render_once
 from subsetlab_experiments.figures.looks import fitted, solver_looks
-from subsetlab_solvers.errors import InputError
 
 ALWAYS = {"quality-time", "gap-boxes", "profile-cpu", "profile-total-cpu", "profile-rss"}
 AWKWARD = ["_hidden", "$x^$ <b>&", "求解器", "long " * 15 + "label"]

@@ -1,10 +1,10 @@
 import pytest
 
 from specs import tiny
-from subsetlab_experiments.grid import count_runs, expand, run_seed
-from subsetlab_experiments.spec import parse_spec
-from subsetlab_experiments.specfile import load_spec
-from subsetlab_solvers.errors import InputError, LimitError
+from subsetlab_core.errors import InputError, LimitError
+from subsetlab_experiments.spec.files import load_spec
+from subsetlab_experiments.spec.grid import count_runs, expand, run_seed
+from subsetlab_experiments.spec.model import parse_spec
 
 
 def instances(*grids, seed=0, k=2):

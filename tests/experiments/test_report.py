@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from run_frames import DATASET, FAILED, QUEUED, frame, study
-from subsetlab_experiments.export import render_table
+from subsetlab_core.errors import InputError
 from subsetlab_experiments.figures import available
 from subsetlab_experiments.report import (
     TABLES,
@@ -16,7 +16,7 @@ from subsetlab_experiments.report import (
     notices,
     render_report,
 )
-from subsetlab_solvers.errors import InputError
+from subsetlab_experiments.report.export import render_table
 
 MARKUP = "<script>alert(1)</script>"
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from subsetlab_experiments.arrays import from_recipe
-from subsetlab_experiments.synthetic import Recipe, generate, true_coefficients
+from subsetlab_experiments.instances.arrays import from_recipe
+from subsetlab_experiments.instances.synthetic import Recipe, generate, true_coefficients
 
 # X[0, 0], X[-1, -1], y[0], y[-1] and the true support. Stored experiments depend on these.
 GOLDEN = {

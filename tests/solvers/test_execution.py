@@ -6,7 +6,7 @@ import pytest
 
 from random_problems import correlated
 from subsetlab import Answer, InputError, Params, Problem, solve
-from subsetlab_solvers.errors import SolverError
+from subsetlab_core.errors import SolverError
 from subsetlab_solvers.execution import run_solver
 from subsetlab_solvers.registry import describe
 

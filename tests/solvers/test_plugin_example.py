@@ -6,17 +6,18 @@ from pathlib import Path
 
 import pytest
 
-from subsetlab_solvers.errors import SolverError
+from subsetlab_core.errors import SolverError
 from subsetlab_solvers.registry import describe, get_solver
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "plugin"
 
 SCRIPT = """
 import numpy as np, pytest, subsetlab, test_sampling
-from subsetlab_solvers.registry import get_solver, solver_names
+from subsetlab_solvers.registry import get_solver
+from subsetlab_solvers.registry import solver_names
 
 assert {"sampling", "broken"} <= set(solver_names())
-assert get_solver("fs").function.__module__ == "subsetlab_solvers.fs"
+assert get_solver("fs").function.__module__ == "subsetlab_solvers.stepwise.fs"
 X = np.random.default_rng(0).standard_normal((20, 5))
 solution = subsetlab.solve(X, X[:, 1] + X[:, 3], 2, "sampling", draws=99)
 assert (solution.support.tolist(), solution.iterations) == ([1, 3], 99)
@@ -48,6 +49,6 @@ def test_a_wrong_signature_is_explained():
 
 def test_abess_names_its_extra_when_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, "abess", None)
-    monkeypatch.delitem(sys.modules, "subsetlab_solvers.abess", raising=False)
+    monkeypatch.delitem(sys.modules, "subsetlab_solvers.adapters.abess", raising=False)
     with pytest.raises(SolverError, match=r"\[abess\]"):
         get_solver.__wrapped__("abess")

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from fitting import OPTIMA, brute_force, hard, least_squares, planted, powers, precise_rss
 from published import data_file
 from subsetlab.commands.fit import fit as fit_command
-from subsetlab_solvers.errors import InputError
+from subsetlab_core.errors import InputError
 
 app = Typer()
 app.command()(fit_command)

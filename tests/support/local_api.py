@@ -8,13 +8,13 @@ from sqlalchemy import select
 
 from subsetlab.local import stack
 from subsetlab.local.home import Tenancy
+from subsetlab_core.settings import Settings
 from subsetlab_db import blobs, jobs, queue, workers
 from subsetlab_db.database import Database
 from subsetlab_db.models import Job
 from subsetlab_db.records import Outcome
-from subsetlab_experiments.arrays import from_npz, from_recipe
+from subsetlab_experiments.instances.arrays import from_npz, from_recipe
 from subsetlab_solvers.execution import solve
-from subsetlab_worker.settings import Settings
 
 
 @contextmanager

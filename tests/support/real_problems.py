@@ -14,7 +14,7 @@ from published import data_file
 @cache
 def ozone():
     """330 × 44: the eight measurements, then their products."""
-    with (files("subsetlab_experiments") / "data" / "ozone.csv").open() as file:
+    with (files("subsetlab_experiments.instances") / "data" / "ozone.csv").open() as file:
         table = np.loadtxt(file, delimiter=",", skiprows=1)
     y, raw = table[:, 0], table[:, 1:]
     products = [raw[:, j] * raw[:, i] for i in range(8) for j in range(i + 1)]

@@ -10,8 +10,8 @@ import pytest
 
 from lab import Lab
 from published import data_file
-from subsetlab_experiments.grid import count_runs, expand
-from subsetlab_experiments.specfile import load_spec, read_spec
+from subsetlab_experiments.spec.files import load_spec, read_spec
+from subsetlab_experiments.spec.grid import count_runs, expand
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,7 +11,7 @@ from lab import Lab, is_alive
 from servers import Postgres, Valkey, free_port, wait_for
 from specs import solver, tiny
 from subsetlab_db.queue import Message
-from subsetlab_worker.broker import Broker
+from subsetlab_dispatch.broker import Broker
 
 
 class Cluster:
@@ -48,14 +48,14 @@ def cluster(tmp_path_factory):
 
 def test_a_killed_solver_process(cluster):
     experiment = cluster.study()
-    [process] = cluster.worker.running("solver_main")
+    [process] = cluster.worker.running("solver.main")
     process.kill()
     assert_whole(experiment)
 
 
 def test_a_killed_pool_child(cluster):
     experiment = cluster.study()
-    [process] = cluster.worker.running("solver_main")
+    [process] = cluster.worker.running("solver.main")
     process.parent().kill()
     assert_whole(experiment)
     assert not is_alive(process.pid)

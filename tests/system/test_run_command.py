@@ -65,7 +65,7 @@ def test_two_runs_on_one_home_cooperate_though_the_first_leaves(lab):
         "run", write(lab, tiny([solver("gated", path=second_gate)], name="b"), "b.yaml")
     )
     wait_for(second_gate.with_suffix(".started").exists, "the second run")
-    assert second.running("pool") == []
+    assert second.running("supervisor.pool") == []
 
     first_gate.touch()
     assert first.wait().returncode == 0

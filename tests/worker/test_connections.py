@@ -4,10 +4,10 @@ from contextlib import closing
 import pytest
 
 from servers import free_port
+from subsetlab_core.errors import InputError, SubsetlabError
 from subsetlab_db.database import Database
-from subsetlab_solvers.errors import InputError, SubsetlabError
-from subsetlab_worker import idleness
-from subsetlab_worker.broker import Broker, celery_app
+from subsetlab_dispatch.broker import Broker, celery_app
+from subsetlab_worker.supervisor import idleness
 
 
 @pytest.mark.parametrize(

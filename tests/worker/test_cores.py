@@ -1,6 +1,6 @@
 import pytest
 
-from subsetlab_worker import cores
+from subsetlab_worker.host import cores
 
 
 @pytest.fixture(autouse=True)

@@ -1,1 +1,1 @@
-"""Internal: the Celery worker, dispatch, the pinned solver process and its watchdog."""
+"""Internal: running jobs under limits."""

@@ -7,8 +7,8 @@ from fastapi import Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
+from subsetlab_core.fields import Id
 from subsetlab_db.records import Page
-from subsetlab_experiments.validation import Id
 
 Item = TypeVar("Item")
 

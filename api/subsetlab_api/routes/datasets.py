@@ -10,7 +10,7 @@ from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.uploading import store_upload
 from subsetlab_db import datasets
 from subsetlab_db.records import Dataset, Page
-from subsetlab_experiments.tables import ReadOptions
+from subsetlab_tables.options import ReadOptions
 
 router = APIRouter(prefix="/datasets", tags=["datasets"])
 

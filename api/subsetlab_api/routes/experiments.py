@@ -14,11 +14,11 @@ from subsetlab_api import actions
 from subsetlab_api.openapi import SPEC_BODY
 from subsetlab_api.routes.common import PagingQuery, PathId, file_route
 from subsetlab_api.service import Service, ServiceDep
+from subsetlab_core.fields import Text
 from subsetlab_db import experiments
 from subsetlab_db.errors import UNAVAILABLE, NotFoundError
 from subsetlab_db.records import Experiment, Page, Progress
-from subsetlab_experiments.specfile import read_spec
-from subsetlab_experiments.validation import Text
+from subsetlab_experiments.spec.files import read_spec
 
 router = APIRouter(prefix="/experiments", tags=["experiments"])
 

@@ -4,10 +4,10 @@ from fastapi import APIRouter
 
 from subsetlab_api.routes.common import Limit, PagingQuery
 from subsetlab_api.service import ServiceDep
+from subsetlab_core.fields import Text
 from subsetlab_db import workers
 from subsetlab_db.records import Page, Worker
-from subsetlab_experiments.lineup import SolverInfo, installed_solvers
-from subsetlab_experiments.validation import Text
+from subsetlab_experiments.spec.solvers import SolverInfo, installed_solvers
 
 router = APIRouter(tags=["solvers and workers"])
 

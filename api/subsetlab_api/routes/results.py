@@ -8,14 +8,14 @@ from pydantic import Field
 from subsetlab_api import actions
 from subsetlab_api.routes.common import Limit, Paging, PathId, download, file_route
 from subsetlab_api.service import ServiceDep
+from subsetlab_core.errors import suggestion
 from subsetlab_db import frames
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.records import Page
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments import analysis, figures, report
-from subsetlab_experiments.export import TABLE_MEDIA_TYPES, TableFormat, render_table
-from subsetlab_experiments.specfile import spec_yaml
-from subsetlab_solvers.errors import suggestion
+from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, TableFormat, render_table
+from subsetlab_experiments.spec.files import spec_yaml
 
 router = APIRouter(prefix="/experiments/{id}", tags=["results"])
 

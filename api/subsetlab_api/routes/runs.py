@@ -13,8 +13,8 @@ from subsetlab_api.service import Service, ServiceDep
 from subsetlab_db import blobs, instances, runs
 from subsetlab_db.records import Page, Run
 from subsetlab_db.runs import RunFilter
-from subsetlab_experiments.arrays import from_recipe, to_npz
-from subsetlab_experiments.export import csv_lines
+from subsetlab_experiments.instances.arrays import from_recipe, to_npz
+from subsetlab_experiments.report.export import csv_lines
 
 router = APIRouter(tags=["runs"])
 

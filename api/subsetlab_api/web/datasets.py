@@ -6,16 +6,16 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Request, Response
 from pydantic import ValidationError
 
-from subsetlab_api.problems import problem_of
+from subsetlab_api.errors import problem_of
 from subsetlab_api.routes.common import PathId
 from subsetlab_api.routes.datasets import UploadForm, delete_dataset
 from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.web.paging import PageNumber, Pager
 from subsetlab_api.web.rendering import render, see_other
+from subsetlab_core.errors import InputError
+from subsetlab_core.fields import Id, explain
 from subsetlab_db import datasets
-from subsetlab_experiments.tables import ReadOptions
-from subsetlab_experiments.validation import Id, explain
-from subsetlab_solvers.errors import InputError
+from subsetlab_tables.options import ReadOptions
 
 router = APIRouter(prefix="/datasets")
 

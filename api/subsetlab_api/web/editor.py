@@ -6,14 +6,14 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Form, Request, Response
 
 from subsetlab_api import actions
-from subsetlab_api.problems import problem_of
+from subsetlab_api.errors import problem_of
 from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.web.rendering import render, see_other
 from subsetlab_api.web.verdicts import Verdict, fault, glance
+from subsetlab_core.errors import InputError
+from subsetlab_core.fields import Id
 from subsetlab_db import datasets
-from subsetlab_experiments.specfile import PRESETS, preset_text, read_spec, spec_yaml
-from subsetlab_experiments.validation import Id
-from subsetlab_solvers.errors import InputError
+from subsetlab_experiments.spec.files import PRESETS, preset_text, read_spec, spec_yaml
 
 router = APIRouter(prefix="/experiments")
 

@@ -8,8 +8,8 @@ from subsetlab_api import actions
 from subsetlab_api.routes.common import PathId
 from subsetlab_api.service import ServiceDep
 from subsetlab_api.web.rendering import render, see_other
+from subsetlab_core.fields import Id
 from subsetlab_db import experiments, workers
-from subsetlab_experiments.validation import Id
 
 router = APIRouter()
 

@@ -4,9 +4,9 @@ from fastapi import APIRouter, Request, Response
 
 from subsetlab_api.service import ServiceDep
 from subsetlab_api.web.rendering import render
+from subsetlab_core.fields import Text
 from subsetlab_db import workers
-from subsetlab_experiments.lineup import installed_solvers
-from subsetlab_experiments.validation import Text
+from subsetlab_experiments.spec.solvers import installed_solvers
 
 router = APIRouter()
 

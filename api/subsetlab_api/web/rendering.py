@@ -8,13 +8,13 @@ import jinja2
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from subsetlab_api.problems import Problem
+from subsetlab_api.errors import Problem
 from subsetlab_api.safety_headers import SAFETY_HEADERS
 from subsetlab_api.web import addresses
+from subsetlab_core.wording import counted
 from subsetlab_experiments import report
-from subsetlab_experiments.export import MISSING, TABLE_MEDIA_TYPES, rounded
 from subsetlab_experiments.figures import FIGURE_MEDIA_TYPES
-from subsetlab_experiments.tables.names import counted
+from subsetlab_experiments.report.export import MISSING, TABLE_MEDIA_TYPES, rounded
 
 
 def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:

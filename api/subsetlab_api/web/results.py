@@ -14,8 +14,8 @@ from subsetlab_api.web.rendering import render
 from subsetlab_db import experiments, frames, runs, workers
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments import figures, report
-from subsetlab_experiments.axes import AXES
-from subsetlab_experiments.specfile import spec_yaml
+from subsetlab_experiments.spec.axes import AXES
+from subsetlab_experiments.spec.files import spec_yaml
 
 router = APIRouter(prefix="/experiments/{id}")
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import yaml
 
-from subsetlab_experiments.grid import count_runs, expand
-from subsetlab_experiments.limits import Limits
-from subsetlab_experiments.lineup import check_solvers
-from subsetlab_experiments.specfile import read_spec
-from subsetlab_solvers.errors import InputError
+from subsetlab_core.errors import InputError
+from subsetlab_core.limits import Limits
+from subsetlab_experiments.spec.files import read_spec
+from subsetlab_experiments.spec.grid import count_runs, expand
+from subsetlab_experiments.spec.solvers import check_solvers
 
 
 @dataclass(frozen=True)

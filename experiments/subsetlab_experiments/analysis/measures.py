@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from subsetlab_solvers.contract import Floats
-from subsetlab_solvers.tolerances import BETTER, PERFECT
+from subsetlab_solvers.linalg.tolerances import BETTER, PERFECT
 
 PROBLEM = ["instance_id", "k"]
 LIMITS = ("iteration_limit", "cpu_limit", "wall_limit", "memory_limit")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
+from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis.measures import by_problem, measures
 from subsetlab_solvers.contract import Floats
-from subsetlab_solvers.errors import InputError, suggestion
 
 Measure = Literal["cpu", "total_cpu", "rss"]
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
+from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis.measures import measures
-from subsetlab_experiments.axes import AXES, Axes
-from subsetlab_solvers.errors import InputError, suggestion
+from subsetlab_experiments.spec.axes import AXES, Axes
 
 AxisValue = str | int | float | None
 

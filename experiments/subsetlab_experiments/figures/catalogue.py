@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import TIME_FLOOR, Measure
 from subsetlab_experiments.analysis.measures import PROBLEM
 from subsetlab_experiments.figures import boxes, trends
@@ -13,7 +14,6 @@ from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureForma
 from subsetlab_experiments.figures.facets import CORRELATIONS, REGIMES, with_facets
 from subsetlab_experiments.figures.looks import solver_looks
 from subsetlab_experiments.figures.profiles import profiles
-from subsetlab_solvers.errors import InputError, suggestion
 
 _BOXES = (
     "Boxes span the quartiles, with the solver's marker at the median; whiskers reach 1.5 IQR and "

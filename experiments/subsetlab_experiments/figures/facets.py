@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from subsetlab_experiments.analysis.measures import measures
-from subsetlab_experiments.synthetic import Correlation
+from subsetlab_experiments.instances.synthetic import Correlation
 
 REGIMES = {"od": "overdetermined", "ud": "underdetermined"}
 CORRELATIONS = get_args(Correlation)

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from subsetlab_core.wording import counted
 from subsetlab_experiments.analysis import Measure, Profile, performance_profile
 from subsetlab_experiments.figures.canvas import MUTED, Sheet
 from subsetlab_experiments.figures.facets import Grid, Panel, cross
 from subsetlab_experiments.figures.scales import gap_scale, log_scale, share_scale
-from subsetlab_experiments.tables.names import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

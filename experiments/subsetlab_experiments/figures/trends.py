@@ -8,7 +8,7 @@ import pandas as pd
 from subsetlab_experiments.analysis import summarise
 from subsetlab_experiments.figures.canvas import MUTED, Sheet
 from subsetlab_experiments.figures.facets import Grid, Panel, side_by_side, wrap
-from subsetlab_experiments.figures.names import name_points
+from subsetlab_experiments.figures.point_labels import name_points
 from subsetlab_experiments.figures.scales import GAP_LABEL, gap_scale, log_scale, share_scale
 
 # Seconds. A clock can read 0, which a logarithmic scale has no place for.

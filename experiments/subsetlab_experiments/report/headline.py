@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from subsetlab_core.wording import counted
 from subsetlab_experiments.analysis import SummaryRow, ranking
 from subsetlab_experiments.analysis.measures import PROBLEM, measures
-from subsetlab_experiments.export import rounded
-from subsetlab_experiments.tables.names import counted
+from subsetlab_experiments.report.export import rounded
 
 _MOST_NAMES = 4
 

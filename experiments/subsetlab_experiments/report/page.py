@@ -11,7 +11,7 @@ import pandas as pd
 
 from subsetlab_experiments import figures
 from subsetlab_experiments.analysis.measures import measures
-from subsetlab_experiments.export import TABLE_MEDIA_TYPES, Table, render_table
+from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, Table, render_table
 from subsetlab_experiments.report.headline import headline
 from subsetlab_experiments.report.tables import build_table, varying
 

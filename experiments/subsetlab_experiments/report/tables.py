@@ -6,10 +6,10 @@ from operator import attrgetter
 
 import pandas as pd
 
+from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import SummaryRow, pairwise, ranking, summarise
 from subsetlab_experiments.analysis.summary import checked_axes
-from subsetlab_experiments.export import Cell, Table
-from subsetlab_solvers.errors import InputError, suggestion
+from subsetlab_experiments.report.export import Cell, Table
 
 TABLES = ("ranking", "summary", "cpu-by-size", "cpu-by-k", "limit-hits", "win-tie-loss")
 

@@ -11,7 +11,7 @@ from subsetlab.commands.console import err, print_json, print_table
 
 def presets(name: Annotated[str | None, Argument(help="The preset to print.")] = None) -> None:
     """List the presets, or print one as a spec file to edit."""
-    from subsetlab_experiments.specfile import PRESETS, preset_text
+    from subsetlab_experiments.spec.files import PRESETS, preset_text
 
     if name:
         print(preset_text(name), end="")
@@ -28,14 +28,14 @@ def solvers(
 ) -> None:
     """List the service's solvers or, if none is running, those installed here."""
     from subsetlab.local.home import served_url
-    from subsetlab_worker.settings import load_settings
+    from subsetlab_core.settings import load_settings
 
     settings = load_settings(url=url, home=home)
     if settings.url or served_url(settings):
         with subsetlab.Client(url, token, home=home) as client:
             found = client.solvers()
     else:
-        from subsetlab_experiments.lineup import installed_solvers
+        from subsetlab_experiments.spec.solvers import installed_solvers
 
         found = [solver.model_dump() for solver in installed_solvers()]
     if json:

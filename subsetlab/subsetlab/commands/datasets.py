@@ -8,7 +8,7 @@ from typer import Argument, Context, Option, Typer
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err, print_json, print_table, printable
-from subsetlab_solvers.errors import InputError, suggestion
+from subsetlab_core.errors import InputError, suggestion
 
 app = Typer(help="List, add and remove uploaded tables.")
 

@@ -27,8 +27,8 @@ def submit(
 ) -> None:
     """Send a spec to the service, and print the experiment's id."""
     if dry_run:
-        from subsetlab.study import load_study
-        from subsetlab_worker.settings import load_settings
+        from subsetlab.client.study import load_study
+        from subsetlab_core.settings import load_settings
 
         settings = load_settings(url=url)
         print_count(load_study(spec, options.listed(solvers), settings).spec, settings, json=json)

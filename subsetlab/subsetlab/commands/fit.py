@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from subsetlab.commands import options
-from subsetlab_solvers.errors import InputError
+from subsetlab_core.errors import InputError
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 
@@ -63,10 +63,12 @@ def fit(
 
     from subsetlab.commands import fit_output
     from subsetlab.commands.fit_progress import watching
-    from subsetlab_experiments.modelling.records import Request, Sample
-    from subsetlab_experiments.modelling.selection import requested_sizes, select
-    from subsetlab_experiments.tables import ReadOptions, prepare, read_table
-    from subsetlab_experiments.validation import explain
+    from subsetlab_core.fields import explain
+    from subsetlab_fitting.results import Request, Sample
+    from subsetlab_fitting.selection import requested_sizes, select
+    from subsetlab_tables.design.prepare import prepare
+    from subsetlab_tables.options import ReadOptions
+    from subsetlab_tables.reader import read_table
 
     request = Request(requested_sizes(k), solver, criterion, folds, seed, time_limit)
     if plot:

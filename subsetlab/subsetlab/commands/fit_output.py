@@ -6,11 +6,11 @@ from pathlib import Path
 from rich.table import Table
 
 from subsetlab.commands.console import err, out, plain_table, print_json
-from subsetlab_experiments.modelling.criteria import LABELS
-from subsetlab_experiments.modelling.records import Columns, Model, Selection
-from subsetlab_experiments.tables import Design
-from subsetlab_experiments.tables.names import counted
-from subsetlab_solvers.errors import InputError
+from subsetlab_core.errors import InputError
+from subsetlab_core.wording import counted
+from subsetlab_fitting.criteria import LABELS
+from subsetlab_fitting.results import Columns, Model, Selection
+from subsetlab_tables.design.prepare import Design
 
 # A larger model is shown by how it differs from the one above it.
 _MOST_SPELLED_OUT = 6
@@ -63,7 +63,7 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
 
 
 def save_plot(selection: Selection, design: Design, path: Path) -> None:
-    from subsetlab_experiments.modelling.figure import path_figure
+    from subsetlab_fitting.figure import path_figure
 
     try:
         path_figure(selection, design.columns, design.target).savefig(path, dpi=150)

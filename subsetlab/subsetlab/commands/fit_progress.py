@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from rich.text import Text
 
 from subsetlab.commands.console import err
-from subsetlab_experiments.modelling.records import Observer
-from subsetlab_solvers.warmup import is_compiled
+from subsetlab_fitting.results import Observer
+from subsetlab_solvers.runtime.warmup import is_compiled
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_REDRAWS = 0.2

@@ -8,8 +8,8 @@ import subsetlab
 from subsetlab.commands.console import err, print_json, print_table, printable
 
 if TYPE_CHECKING:
-    from subsetlab_experiments.spec import Spec
-    from subsetlab_worker.settings import Settings
+    from subsetlab_core.settings import Settings
+    from subsetlab_experiments.spec.model import Spec
 
 _SHOWN_ERRORS = 5
 _FIGURES = {
@@ -26,8 +26,8 @@ _SCALES = {"share_best": 100, "mean_cpu_seconds": 1000, "mean_total_cpu_seconds"
 
 
 def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> None:
-    from subsetlab_experiments.grid import count_runs, expand
-    from subsetlab_experiments.lineup import check_solvers
+    from subsetlab_experiments.spec.grid import count_runs, expand
+    from subsetlab_experiments.spec.solvers import check_solvers
 
     instances = expand(spec, settings)
     if not settings.url:  # Another host may have other plug-ins.
@@ -41,7 +41,7 @@ def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> No
 
 def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
     """Without groups it is a ranking, by share best, then mean gap, then CPU."""
-    from subsetlab_experiments.export import MISSING, rounded
+    from subsetlab_experiments.report.export import MISSING, rounded
 
     summary = experiment.summary(by)
     if not by:

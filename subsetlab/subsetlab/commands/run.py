@@ -15,12 +15,12 @@ from subsetlab.commands.console import err
 from subsetlab.commands.outcome import exit_if_incomplete, print_count, print_summary
 from subsetlab.commands.progress import introduce, progress_bar
 from subsetlab.commands.service import database_explained, stop_signals
-from subsetlab_solvers.errors import InputError
+from subsetlab_core.errors import InputError
 
 if TYPE_CHECKING:
+    from subsetlab.client.study import Study
     from subsetlab.local.launcher import Link
-    from subsetlab.study import Study
-    from subsetlab_worker.settings import Settings
+    from subsetlab_core.settings import Settings
 
 _OUTAGE_SECONDS = 60.0
 
@@ -44,8 +44,8 @@ def run(
     broker_url: options.BrokerUrl = None,
 ) -> None:
     """Run a spec, print its summary and save its results. After an interruption, it resumes."""
-    from subsetlab.study import load_study
-    from subsetlab_worker.settings import load_settings
+    from subsetlab.client.study import load_study
+    from subsetlab_core.settings import load_settings
 
     settings = load_settings(
         url=url, token=token, home=home, database_url=database_url, broker_url=broker_url
@@ -73,7 +73,7 @@ class _Errand:
     experiment_id: int | None = None
 
     def complete(self, settings: "Settings", workers: int | None) -> None:
-        from subsetlab.connection import is_outage
+        from subsetlab.client.connection import is_outage
         from subsetlab.local.launcher import find_or_launch
 
         while True:
@@ -113,7 +113,7 @@ class _Errand:
         exit_if_incomplete(experiment)
 
     def _start(self, link: "Link") -> "subsetlab.Experiment":
-        from subsetlab.resumption import submit_or_resume
+        from subsetlab.client.resumption import submit_or_resume
 
         spec = self.study.with_uploads(link.client.upload)
         self.out.mkdir(parents=True, exist_ok=True)
@@ -133,7 +133,7 @@ class _Errand:
 
 
 def _explain_delays(client: "subsetlab.Client", experiment: "subsetlab.Experiment") -> None:
-    from subsetlab_solvers.warmup import is_compiled
+    from subsetlab_solvers.runtime.warmup import is_compiled
 
     if not all(is_compiled(solver["name"]) for solver in experiment.spec["solvers"]):
         err.print("Compiling the solvers for this machine. It takes up to a minute, this once.")

@@ -11,7 +11,7 @@ from typer import Option
 
 from subsetlab.commands import options
 from subsetlab.commands.console import err
-from subsetlab_solvers.errors import SubsetlabError
+from subsetlab_core.errors import SubsetlabError
 
 
 def serve(
@@ -28,8 +28,8 @@ def serve(
 
     from subsetlab.local import stack
     from subsetlab.local.home import Tenancy
-    from subsetlab_worker import logs
-    from subsetlab_worker.settings import load_settings
+    from subsetlab_core import logs
+    from subsetlab_core.settings import load_settings
 
     settings = load_settings(
         home=home, database_url=database_url, broker_url=broker_url, token=token
@@ -63,9 +63,9 @@ def worker(
 
     from subsetlab.local import valkey
     from subsetlab.local.home import served_url
-    from subsetlab_worker import logs
-    from subsetlab_worker.settings import load_settings
-    from subsetlab_worker.worker import work
+    from subsetlab_core import logs
+    from subsetlab_core.settings import load_settings
+    from subsetlab_worker.supervisor.worker import work
 
     settings = load_settings(home=home, database_url=database_url, broker_url=broker_url)
     logs.configure()
@@ -78,9 +78,9 @@ def worker(
 
 def migrate(home: options.Home = None, database_url: options.DatabaseUrl = None) -> None:
     """Create or upgrade the database's tables. `serve` and `run` do this by themselves."""
+    from subsetlab_core.settings import load_settings
     from subsetlab_db import schema
     from subsetlab_db.database import Database
-    from subsetlab_worker.settings import load_settings
 
     address = load_settings(home=home, database_url=database_url).database_address()
     with database_explained(), closing(Database(address)) as database:
@@ -92,7 +92,7 @@ def migrate(home: options.Home = None, database_url: options.DatabaseUrl = None)
 def database_explained() -> Iterator[None]:
     from sqlalchemy.exc import DBAPIError
 
-    from subsetlab_worker.logs import cause
+    from subsetlab_core.logs import cause
 
     try:
         yield

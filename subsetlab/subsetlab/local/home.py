@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from subsetlab_worker.settings import Settings
+from subsetlab_core.settings import Settings
 
 
 def find_token(settings: Settings) -> str | None:

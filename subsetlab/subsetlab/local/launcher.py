@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from subsetlab.client import Client
 from subsetlab.local.home import Tenancy, find_token, served_url
-from subsetlab_solvers.errors import SubsetlabError
-from subsetlab_worker import logs
-from subsetlab_worker.settings import Settings
+from subsetlab_core import logs
+from subsetlab_core.errors import SubsetlabError
+from subsetlab_core.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def find_or_launch(settings: Settings, workers: int | None) -> Iterator[Link]:
 @contextmanager
 def _own_service(settings: Settings, tenancy: Tenancy, workers: int | None) -> Iterator[Link]:
     from subsetlab.local import stack
-    from subsetlab_worker.broker import Broker
+    from subsetlab_dispatch.broker import Broker
 
     with ExitStack() as parts:
         parts.callback(tenancy.release)

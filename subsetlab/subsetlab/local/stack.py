@@ -18,14 +18,14 @@ from subsetlab.local import valkey
 from subsetlab.local.home import Tenancy, ensure_token
 from subsetlab_api.app import create_app
 from subsetlab_api.service import Service
+from subsetlab_core.errors import InputError
+from subsetlab_core.settings import Settings
 from subsetlab_db import schema
 from subsetlab_db.database import Database
-from subsetlab_solvers.errors import InputError
-from subsetlab_worker.broker import Broker
-from subsetlab_worker.lifetime import describe_exit
-from subsetlab_worker.reconciler import Reconciler
-from subsetlab_worker.settings import Settings
-from subsetlab_worker.worker import work
+from subsetlab_dispatch.broker import Broker
+from subsetlab_dispatch.reconciler import Reconciler
+from subsetlab_worker.host.lifetime import describe_exit
+from subsetlab_worker.supervisor.worker import work
 
 log = logging.getLogger(__name__)
 

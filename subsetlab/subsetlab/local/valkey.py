@@ -12,9 +12,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from subsetlab_solvers.errors import SubsetlabError
-from subsetlab_worker.lifetime import python_command
-from subsetlab_worker.settings import Settings, private_temp_folder
+from subsetlab_core.errors import SubsetlabError
+from subsetlab_core.settings import Settings, private_temp_folder
+from subsetlab_worker.host.lifetime import python_command
 
 # A socket's path may have 104 bytes on macOS and 108 on Linux, and here it stands in a URL.
 _FIT_FOR_A_SOCKET = re.compile(r"[\w./-]{1,100}", re.ASCII)
@@ -39,7 +39,7 @@ def start(settings: Settings, output: IO[str] | None) -> subprocess.Popen[bytes]
     }
     flags = [part for name, value in options.items() for part in (f"--{name}", value)]
     return subprocess.Popen(
-        python_command("subsetlab_worker.lifetime", os.getpid(), program(), *flags),
+        python_command("subsetlab_worker.host.lifetime", os.getpid(), program(), *flags),
         stdin=subprocess.DEVNULL,
         stdout=output or 2,
         stderr=output,

@@ -1,0 +1,1 @@
+"""Internal: errors, limits, settings and logs, which every other package shares."""

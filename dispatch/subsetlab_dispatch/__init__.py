@@ -1,0 +1,1 @@
+"""Internal: getting stored jobs into the broker."""

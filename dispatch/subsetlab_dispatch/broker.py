@@ -1,0 +1,111 @@
+"""The Celery app and its one queue. A message carries a job's id and nothing else."""
+
+import re
+from collections.abc import Iterable
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+from celery import Celery
+from kombu.exceptions import KombuError
+from redis import RedisError
+
+from subsetlab_core.errors import InputError
+from subsetlab_db.queue import Message
+
+TASK = "subsetlab.run_job"
+QUEUE = "subsetlab"
+BROKER_UNAVAILABLE = (KombuError, RedisError, OSError)
+
+# On Redis, lower numbers are served first.
+_URGENT, _NORMAL = 0, 9
+
+
+def celery_app(url: str) -> Celery:
+    app = Celery(
+        "subsetlab", broker=_checked(url), backend="disabled", set_as_current=False, fixups=[]
+    )
+    app.conf.update(
+        task_default_queue=QUEUE,
+        task_serializer="json",
+        accept_content=["json"],
+        task_ignore_result=True,
+        task_publish_retry=False,
+        # Together these keep a busy worker from reserving jobs. Recovery is the leases' task.
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        # With remote control on, a restart of the broker crashes a worker that acknowledges late.
+        worker_enable_remote_control=False,
+        worker_proc_alive_timeout=60,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={
+            # An acknowledgement sent while Redis is away fails, and the worker then never takes
+            # another job. Kept in the worker alone, it cannot fail.
+            "ack_emulation": False,
+            "socket_keepalive": True,
+            "priority_steps": [_URGENT, _NORMAL],
+            "socket_timeout": 5,
+            "socket_connect_timeout": 5,
+            "health_check_interval": 10,
+        },
+    )
+    return app
+
+
+class Broker:
+    """The publishing side. A call fails at once if the broker is down; the next one reconnects."""
+
+    def __init__(self, url: str) -> None:
+        self._app = celery_app(url)
+        # Named again, or else a CELERY_BROKER_URL that is meant for another program would win.
+        self._connection = self._app.connection_for_write(
+            _checked(url), transport_options={"max_retries": 0}
+        )
+
+    def length(self) -> int:
+        try:
+            return self._connection.default_channel.queue_declare(QUEUE).message_count
+        except BROKER_UNAVAILABLE:
+            self._connection.collect()
+            raise
+
+    def publish(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            priority = _URGENT if message.urgent else _NORMAL
+            self._app.send_task(
+                TASK, [message.job_id], priority=priority, connection=self._connection
+            )
+
+    def is_reachable(self) -> bool:
+        """Safe from any thread, as it uses a connection of its own."""
+        try:
+            with self._connection.clone() as connection:
+                connection.ensure_connection(max_retries=0)
+        except BROKER_UNAVAILABLE:
+            return False
+        return True
+
+    def close(self) -> None:
+        self._connection.collect()
+
+
+def _checked(url: str) -> str:
+    """With certificates verified unless the URL says otherwise; kombu's default is not to."""
+    try:
+        parts = urlsplit(url)
+        options = dict(parse_qsl(parts.query))
+        on_tcp = parts.scheme in ("redis", "rediss") and re.fullmatch(r"/?[0-9]*", parts.path)
+        known = all(name.startswith("ssl_") or name == "virtual_host" for name in options)
+        valid = (on_tcp or parts.scheme == "redis+socket") and parts.port != 0 and known
+    except ValueError:
+        valid = False
+    if not valid:
+        raise InputError(
+            "expected redis://HOST:PORT/0, rediss://… or redis+socket:///PATH, "
+            "with any password percent-encoded",
+            "broker_url",
+        )
+    if parts.scheme == "rediss":
+        return parts._replace(query=urlencode({"ssl_cert_reqs": "required"} | options)).geturl()
+    return url

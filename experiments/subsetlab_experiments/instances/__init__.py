@@ -1,0 +1,1 @@
+"""An instance's numbers: generated, or from a data set."""

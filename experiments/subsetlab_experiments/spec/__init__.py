@@ -1,0 +1,1 @@
+"""What a researcher asks for, and the grid of instances that it expands to."""

@@ -1,0 +1,179 @@
+"""A spec expanded into instances, with seeds that depend on the axes and never on position."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Literal
+
+from subsetlab_core.errors import InputError, LimitError
+from subsetlab_core.limits import MB, Limits, raise_with
+from subsetlab_experiments.instances.synthetic import SIZES, Recipe
+from subsetlab_experiments.spec.axes import Axes
+from subsetlab_experiments.spec.model import ProblemSpec, Shape, Spec, Synthetic
+
+DEFAULT_K0 = 10
+
+
+@dataclass(frozen=True)
+class Source:
+    """A data set and how to turn it into a regression problem."""
+
+    dataset: str
+    target: str | None
+    exclude: tuple[str, ...]
+    expand: Literal["quadratic"] | None
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One X and y, with the sizes to solve for. It has either a recipe or a source.
+
+    `field` is the part of the spec that asked for it. `digest` names a source's prepared arrays
+    once they are made.
+    """
+
+    axes: Axes
+    seed: int
+    ks: tuple[int, ...]
+    field: str
+    recipe: Recipe | None = None
+    source: Source | None = None
+    digest: str | None = None
+
+
+def derive_seed(*parts: object) -> int:
+    """63 bits, the most that both databases store."""
+    return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:8]) >> 1
+
+
+def run_seed(instance_seed: int, k: int, solver_name: str) -> int:
+    """By the solver's name, not its label: two settings of a solver share their random numbers."""
+    return derive_seed(instance_seed, k, solver_name)
+
+
+def count_runs(spec: Spec, instances: list[Instance]) -> int:
+    return sum(len(instance.ks) for instance in instances) * len(spec.solvers)
+
+
+def expand(spec: Spec, limits: Limits | None = None) -> list[Instance]:
+    """The spec's instances in order. One that is asked for twice is solved once."""
+    _check_run_count(spec, limits or Limits())
+    instances: dict[Recipe | Source | None, Instance] = {}
+    for index, problem in enumerate(spec.problems):
+        for instance in _instances(problem, spec.seed, f"problems[{index}]", limits or Limits()):
+            key = instance.recipe or instance.source
+            if earlier := instances.get(key):
+                instance = replace(earlier, ks=tuple(sorted({*earlier.ks, *instance.ks})))
+            instances[key] = instance
+    return list(instances.values())
+
+
+def check_sizes(ks: tuple[int, ...], p: int, name: str, field: str) -> None:
+    if ks[-1] > p:
+        raise InputError(f"{ks[-1]} is more than the {p} columns of {name}", f"{field}.k")
+
+
+def _check_run_count(spec: Spec, limits: Limits) -> None:
+    runs = 0
+    for problem in spec.problems:
+        runs += _count_instances(problem.synthetic) * len(problem.k) * len(spec.solvers)
+    if runs > limits.max_runs:
+        raise LimitError(
+            f"the grid has {runs:,} runs, more than the limit of {limits.max_runs:,}; "
+            f"split it, or {raise_with('max_runs')}",
+            "problems",
+        )
+
+
+def _count_instances(grid: Synthetic | None) -> int:
+    if grid is None:
+        return 1
+    axes = (grid.correlation, grid.rho, grid.example, grid.snr, grid.snr_definition, grid.k0 or [0])
+    return len(list(_shapes(grid))) * math.prod(len(axis) for axis in axes) * grid.replicates
+
+
+def _instances(problem: ProblemSpec, seed: int, field: str, limits: Limits) -> Iterator[Instance]:
+    ks = tuple(problem.k)
+    if problem.dataset:
+        source = Source(
+            problem.dataset, problem.target, tuple(problem.exclude or ()), problem.expand
+        )
+        yield Instance(Axes(problem.dataset), derive_seed(seed), ks, field, source=source)
+    elif grid := problem.synthetic:
+        for shape in _shapes(grid):
+            _check_shape(grid, shape, ks, field, limits)
+        for shape in _shapes(grid):
+            for axes, recipe in _points(grid, shape, seed):
+                yield Instance(axes, recipe.seed, ks, field, recipe=recipe)
+
+
+@dataclass(frozen=True)
+class _NamedShape:
+    size: str
+    size_class: str | None
+    n: int
+    p: int
+
+
+def _shapes(grid: Synthetic) -> Iterator[_NamedShape]:
+    for size in grid.size:
+        if isinstance(size, Shape):
+            yield _NamedShape(f"{size.n}x{size.p}", None, size.n, size.p)
+        else:
+            p, tall, wide = SIZES[size]
+            for regime in grid.regime:
+                yield _NamedShape(size, size.split("-")[0], tall if regime == "od" else wide, p)
+
+
+def _check_shape(
+    grid: Synthetic, shape: _NamedShape, ks: tuple[int, ...], field: str, limits: Limits
+) -> None:
+    megabytes = shape.n * shape.p * 8 / MB
+    if megabytes > limits.max_instance_mb:
+        raise LimitError(
+            f"{shape.size} takes {megabytes:,.0f} MB, more than the limit of "
+            f"{limits.max_instance_mb:,}; {raise_with('max_instance_mb')}",
+            f"{field}.synthetic.size",
+        )
+    check_sizes(ks, shape.p, shape.size, field)
+    if grid.k0 and max(grid.k0) > shape.p:
+        raise InputError(
+            f"{max(grid.k0)} is more than the {shape.p} columns of {shape.size}",
+            f"{field}.synthetic.k0",
+        )
+    if "constant" in grid.correlation and min(grid.rho) < 0:
+        raise InputError("constant correlation cannot be negative", f"{field}.synthetic.rho")
+
+
+def _points(grid: Synthetic, shape: _NamedShape, seed: int) -> Iterator[tuple[Axes, Recipe]]:
+    n, p = shape.n, shape.p
+    for correlation, rho, example, snr, definition, k0, replicate in product(
+        grid.correlation,
+        grid.rho,
+        grid.example,
+        grid.snr,
+        grid.snr_definition,
+        grid.k0 or [min(DEFAULT_K0, p)],
+        range(1, grid.replicates + 1),
+    ):
+        own_seed = derive_seed(
+            seed, n, p, correlation, rho, example, snr, k0, definition, replicate
+        )
+        axes = Axes(
+            size=shape.size,
+            size_class=shape.size_class,
+            regime="od" if n > p else "ud",
+            n=n,
+            p=p,
+            correlation=correlation,
+            rho=rho,
+            example=example,
+            snr=snr,
+            snr_definition=definition,
+            k0=k0,
+            replicate=replicate,
+        )
+        yield axes, Recipe(n, p, correlation, rho, example, snr, k0, definition, own_seed)

@@ -1,0 +1,239 @@
+"""The experiment spec: what a researcher asks for, checked and with its defaults filled in."""
+
+import hashlib
+import json
+import math
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, product
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from subsetlab_core.errors import InputError, suggestion
+from subsetlab_core.fields import NOT_BOOLEAN, Text, explain, field_path
+from subsetlab_core.limits import Limits, raise_with
+from subsetlab_core.sizes import parse_sizes
+from subsetlab_experiments.instances.synthetic import SIZES, Correlation, SnrDefinition
+from subsetlab_tables.options import ReadOptions
+
+Count = Annotated[int, Field(ge=1, le=10**9), NOT_BOOLEAN]
+Seconds = Annotated[float, Field(gt=0, le=10**8), NOT_BOOLEAN]
+Rho = Annotated[float, Field(gt=-1, lt=1), NOT_BOOLEAN]
+Snr = Annotated[float, Field(ge=1e-12, le=1e30), NOT_BOOLEAN]
+Example = Annotated[int, Field(ge=1, le=3), NOT_BOOLEAN]
+Regime = Literal["od", "ud"]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+def _one_or_many(item: Any) -> BeforeValidator:
+    """Lets a single value stand for a list of one."""
+    return BeforeValidator(
+        lambda value: value if isinstance(value, list) else [value],
+        json_schema_input_type=item | list[item],
+    )
+
+
+_AXIS = Field(min_length=1)
+_JOINED = AfterValidator(lambda lists: list(chain.from_iterable(lists)))
+_MOST_COMBINATIONS = 100
+_DISTINCT = AfterValidator(lambda values: list(dict.fromkeys(values)))
+
+
+class Shape(_Part):
+    n: Annotated[Count, Field(ge=2)]
+    p: Count
+
+
+def _multiplied(value: object, *keys: str) -> list[object]:
+    """A mapping that has lists under these keys stands for one mapping for each combination."""
+    if not isinstance(value, dict):
+        return [value]
+    lists = {key: value[key] for key in keys if isinstance(value.get(key), list) and value[key]}
+    if math.prod(map(len, lists.values())) > _MOST_COMBINATIONS:
+        raise ValueError(f"these lists make over {_MOST_COMBINATIONS:,} combinations")
+    return [value | dict(zip(lists, each, strict=True)) for each in product(*lists.values())]
+
+
+def _size(value: object, _: ValidatorFunctionWrapHandler) -> list[str] | list[Shape]:
+    # Choosing the branch here keeps the union's branch names out of error paths.
+    if not isinstance(value, str):
+        return [Shape.model_validate(shape) for shape in _multiplied(value, "n", "p")]
+    if value not in SIZES:
+        raise ValueError(f"unknown size {value!r:.60}; {suggestion(value, SIZES)}")
+    return [value]
+
+
+Size = Annotated[str | Shape, WrapValidator(_size)]
+
+
+class Synthetic(_Part):
+    """A grid of generated instances. Lists multiply."""
+
+    size: Annotated[list[Size], _AXIS, _one_or_many(Size), _JOINED, _DISTINCT]
+    regime: Annotated[list[Regime], _AXIS, _one_or_many(Regime), _DISTINCT] = ["od"]
+    correlation: Annotated[list[Correlation], _AXIS, _one_or_many(Correlation), _DISTINCT] = [
+        "constant"
+    ]
+    rho: Annotated[list[Rho], _AXIS, _one_or_many(Rho), _DISTINCT] = [0.8]
+    example: Annotated[list[Example], _AXIS, _one_or_many(Example), _DISTINCT] = [1]
+    snr: Annotated[list[Snr], _AXIS, _one_or_many(Snr), _DISTINCT] = [1.0]
+    snr_definition: Annotated[
+        list[SnrDefinition], _AXIS, _one_or_many(SnrDefinition), _DISTINCT
+    ] = ["paper"]
+    k0: Annotated[list[Count], _AXIS, _one_or_many(Count), _DISTINCT] | None = None
+    replicates: Count = 1
+
+
+class ProblemSpec(_Part):
+    """Generated instances or one data set, and the subset sizes to solve for."""
+
+    synthetic: Synthetic | None = None
+    dataset: Text | None = None
+    target: Text | None = None
+    exclude: Annotated[list[Text], _one_or_many(Text)] | None = None
+    expand: Literal["quadratic"] | None = None
+    read: ReadOptions | None = None
+    k: Annotated[
+        list[int], BeforeValidator(parse_sizes, json_schema_input_type=int | str | list[int | str])
+    ]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.synthetic is None) == (self.dataset is None):
+            raise ValueError("give either `synthetic` or `dataset`")
+        for key in ("target", "exclude", "expand", "read"):
+            if self.synthetic and getattr(self, key):
+                raise ValueError(f"`{key}` goes with `dataset`, not with `synthetic`")
+        return self
+
+
+def _each_dataset(
+    value: object, validate: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> list[ProblemSpec]:
+    problems = []
+    for problem in _multiplied(value, "dataset"):
+        if info.context:  # A stored spec, which is read for every job, has been through this.
+            _charge_sizes(problem, info.context)
+        problems.append(validate(problem))
+    return problems
+
+
+def _charge_sizes(problem: object, budget: dict[str, int]) -> None:
+    """A short range of k is a long list, so only so many may be spelled out."""
+    if budget["sizes"] < 0:
+        raise ValueError(f"the grid has too many runs; split it, or {raise_with('max_runs')}")
+    if isinstance(problem, dict):
+        with suppress(InputError):  # Validation reports it, with its place.
+            budget["sizes"] -= len(parse_sizes(problem.get("k")))
+
+
+class SolverSpec(_Part):
+    """A solver with its parameters. The label, by default its name, identifies it in results."""
+
+    name: Text
+    label: Text = ""
+    params: dict[Text, JsonValue] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _labelled(cls, value: object) -> object:
+        if isinstance(value, str):
+            value = {"name": value}
+        if isinstance(value, dict) and "name" in value:
+            return {"label": value["name"], **value}
+        return value
+
+
+def _distinct_labels(solvers: list[SolverSpec]) -> list[SolverSpec]:
+    label, count = Counter(solver.label for solver in solvers).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"{label!r} is listed {count} times; give each its own `label`")
+    return solvers
+
+
+class Spec(_Part):
+    """Every solver is run on every instance and size of every problem."""
+
+    name: Text = "experiment"
+    seed: Annotated[int, Field(ge=0, lt=2**63), NOT_BOOLEAN] = 0
+    cpu_limit: Seconds = 600.0
+    wall_limit: Seconds | None = None
+    memory_limit_mb: Count | None = None
+    solvers: Annotated[
+        list[SolverSpec], _AXIS, _one_or_many(SolverSpec | str), AfterValidator(_distinct_labels)
+    ]
+    problems: Annotated[
+        list[Annotated[ProblemSpec, WrapValidator(_each_dataset)]],
+        _AXIS,
+        _one_or_many(ProblemSpec),
+        _JOINED,
+    ]
+
+    def document(self) -> dict[str, Any]:
+        """The spec as plain data, which parses back to the same spec."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def fingerprint(self) -> str:
+        """The same for specs that differ only in how they were written."""
+        return hashlib.sha256(json.dumps(self.document(), sort_keys=True).encode()).hexdigest()
+
+
+def parse_spec(document: object, limits: Limits | None = None) -> Spec:
+    """Check a parsed YAML or JSON document, and name the first field at fault."""
+    if not isinstance(document, dict):
+        raise InputError("a spec is a mapping with `solvers` and `problems`")
+    try:
+        return Spec.model_validate(document, context={"sizes": (limits or Limits()).max_runs})
+    except ValidationError as failure:
+        # A misspelt key also shows up as a missing one; the misspelling is the useful finding.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        location = _as_written(error["loc"], document)
+        if error["loc"][-2:] == ("synthetic", "k"):  # The nearest key there is k0.
+            raise InputError("goes beside `synthetic`, not in it", field_path(location)) from None
+        raise explain(error, location, lambda: _keys_at(error["loc"][:-1])) from None
+
+
+def _as_written(location: Sequence[int | str], document: Any) -> list[int | str]:
+    """A location without the [0] of single values that stood for lists."""
+    steps: list[int | str] = []
+    for step in location:
+        if isinstance(document, dict) and (isinstance(step, str) or step in document):
+            steps.append(str(step))
+            document = document.get(step)
+        elif isinstance(document, list) and isinstance(step, int):
+            steps.append(step)
+            document = document[step]
+    return steps
+
+
+def _keys_at(location: Sequence[int | str]) -> list[str]:
+    model: type[BaseModel] = Spec
+    for step in location:
+        if isinstance(step, str):
+            model = _models_in(model.model_fields[step].annotation)[0]
+    return list(model.model_fields)
+
+
+def _models_in(annotation: object) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for part in get_args(annotation) for model in _models_in(part)]

@@ -1,0 +1,51 @@
+"""Cross-validation, with the search redone inside each fold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from subsetlab_fitting.results import Observer, Request, Sample
+from subsetlab_fitting.search import Search
+from subsetlab_solvers.linalg.tolerances import PERFECT
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Each size's weighted mean squared error on held-out rows, over `folds` folds."""
+
+    errors: dict[int, float]
+    folds: int
+    finished: bool
+
+
+def cross_validate(
+    sample: Sample, sizes: Sequence[int], request: Request, observer: Observer, seconds: float
+) -> Validation:
+    """With more folds than rows, each row is a fold. An interruption ends with the fold in hand."""
+    n = len(sample.y)
+    folds = min(request.folds, n)
+    weights = np.ones(n) if sample.weights is None else sample.weights
+    fold_of_row = np.random.default_rng(request.seed).permutation(n) % folds
+    squares = np.zeros(len(sizes))
+    weight_seen, finished = 0.0, True
+    for fold in range(folds):
+        held_out = np.flatnonzero(fold_of_row == fold)
+        training, test = sample.rows(np.flatnonzero(fold_of_row != fold)), sample.rows(held_out)
+        allowance = seconds / (folds - fold)
+        search = Search(training, request, observer, allowance, label=f"fold {fold + 1}, ")
+        for index, subset in enumerate(search.path(sizes).values()):
+            slopes, _ = search.data.coefficients(subset.columns)
+            means = search.data.means
+            fitted = (test.X[:, subset.columns] - means[list(subset.columns)]) @ slopes
+            squares[index] += weights[held_out] @ (test.y - means[-1] - fitted) ** 2
+            finished &= subset.finished
+        weight_seen += weights[held_out].sum()
+        if np.isfinite(seconds):
+            seconds -= allowance - search.seconds_left
+        if observer.stop_requested():
+            break
+    # As in the other criteria, perfect fits tie, so that the smallest wins.
+    errors = np.maximum(squares / weight_seen, PERFECT * sample.y.var())
+    by_size = dict(zip(sizes, errors.tolist(), strict=True))
+    return Validation(by_size, fold + 1, finished and fold + 1 == folds)

@@ -1,0 +1,30 @@
+"""The abess package's splicing algorithm, as a solver."""
+
+import warnings
+
+import numpy as np
+
+from subsetlab_core.errors import SolverError
+from subsetlab_solvers.contract import Answer, Control, Params
+from subsetlab_solvers.problem.problem import Problem
+
+try:
+    with warnings.catch_warnings(action="ignore"):  # Its docstrings have invalid escapes.
+        from abess import LinearRegression
+except ImportError as error:
+    raise SolverError(
+        f"solver 'abess' needs the abess extra: pip install '.[abess]' ({error})"
+    ) from error
+
+
+def abess(problem: Problem, k: int, params: Params, control: Control) -> Answer:
+    """Splicing (the abess package) with its defaults, on one thread."""
+    usable = np.flatnonzero(problem.diagonal)  # abess refuses constant columns.
+    if problem.null_rss == 0 or len(usable) == 0:
+        return Answer([])
+    X = problem.X if len(usable) == problem.p else problem.X[:, usable]
+    size = min(k, len(usable), problem.n - problem.fit_intercept)
+    model = LinearRegression(support_size=[size], thread=1, fit_intercept=problem.fit_intercept)
+    # In the response's own units, as its users would call it: on a unit-norm y it does far worse.
+    model.fit(X, problem.y * problem.y_norm)
+    return Answer(usable[np.flatnonzero(model.coef_)])

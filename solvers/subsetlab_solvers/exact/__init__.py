@@ -1,0 +1,1 @@
+"""Branch and bound, which proves a set best or bounds the best RSS."""

@@ -1,0 +1,1 @@
+"""Solvers that take hard-thresholded gradient steps."""

@@ -1,0 +1,119 @@
+"""The discrete first-order method of Bertsimas, King and Mazumder: hard-thresholded gradient steps.
+
+β ← the k largest entries of β + Xᵀ(y − Xβ)/L, with L = λmax(G), and then a refit on that support.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from subsetlab_solvers.contract import Answer, Control, Floats, Indices, Params, StopReason
+from subsetlab_solvers.linalg.tolerances import ROUNDING
+from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.runtime.incumbent import Incumbent
+from subsetlab_solvers.runtime.kernel import kernel
+from subsetlab_solvers.stepwise.active_set import Subset
+
+_PRODUCTS_PER_CHUNK = 2_000_000
+
+
+class DfoParams(Params):
+    """When a descent stops, and whether it refits."""
+
+    tol: float = Field(
+        1e-8, ge=0, lt=1, description="Stop when the RSS falls by this share or less"
+    )
+    max_iterations: int = Field(1_000_000, ge=1, description="Most gradient steps from one start")
+    polish: bool = Field(True, description="Refit by least squares after each step")
+
+
+def dfo(problem: Problem, k: int, params: DfoParams, control: Control) -> Answer:
+    """Discrete first-order method: hard-thresholded gradient steps from the OLS start."""
+    subset, best = Subset(problem, k, full_gram=problem.is_tall), Incumbent(control)
+    subset.choose_largest(problem.ols_coefficients, control.expired)
+    beta = problem.ols_coefficients[subset.columns]
+    stop_reason, iterations = descend(subset, beta, params, control, best)
+    return Answer(best.support, stop_reason, iterations)
+
+
+def descend(
+    subset: Subset, beta: Floats, params: DfoParams, control: Control, best: Incumbent
+) -> tuple[StopReason, int]:
+    """Step from coefficients `beta` on `subset`, and offer the outcome to `best`."""
+    rss, gradient = _evaluate(subset, beta)
+    outcome = subset.columns.copy(), subset.rss
+    stop_reason: StopReason = "converged"
+    iterations = 0
+    while subset.columns and not subset.is_perfect:
+        if params.polish:  # Without the refit, an early support could beat the method's answer.
+            best.offer(*outcome)
+        if iterations == params.max_iterations:
+            stop_reason = "iteration_limit"
+            break
+        step = 1.0 / subset.problem.largest_eigenvalue
+        target = step * gradient
+        target[subset.columns] += beta
+        subset.choose_largest(target, control.expired)
+        if control.expired():
+            break
+        beta = subset.coefficients if params.polish else target[subset.columns]
+        outcome = subset.columns.copy(), subset.rss
+        iterations += 1
+        previous, (rss, gradient) = rss, _evaluate(subset, beta)
+        if previous - rss <= params.tol * previous + ROUNDING:
+            break
+        if not params.polish:
+            rows = np.array([subset.gram_row(j) for j in subset.columns])
+            most = min(_PRODUCTS_PER_CHUNK // (rows.size + 100), params.max_iterations - iterations)
+            columns = np.array(subset.columns)
+            steps, rss = _glide(rows, columns, beta, gradient, rss, step, params.tol, most)
+            iterations += steps
+    best.offer(*outcome)
+    return "cpu_limit" if control.expired() else stop_reason, iterations
+
+
+def _evaluate(subset: Subset, beta: Floats) -> tuple[float, Floats]:
+    """The RSS and Xᵀ(y − Xβ) at `beta`, from its distance to the least-squares coefficients."""
+    excess = subset.projections[:, subset.columns] @ (beta - subset.coefficients)
+    return subset.rss + float(excess @ excess), subset.r - excess @ subset.projections
+
+
+@kernel
+def _glide(
+    rows: Floats,
+    columns: Indices,
+    beta: Floats,
+    gradient: Floats,
+    rss: float,
+    step: float,
+    tol: float,
+    most: int,
+) -> tuple[int, float]:
+    """Take, in place, the unpolished steps that neither change the support nor end the descent.
+
+    They are nearly all of the steps. Returns their number and the RSS after them.
+    """
+    k, p = rows.shape
+    move = np.empty(k)
+    for steps in range(most):
+        smallest, fall = np.inf, 0.0
+        for a in range(k):
+            move[a] = step * gradient[columns[a]]
+            smallest = min(smallest, abs(beta[a] + move[a]))
+        for a in range(k):
+            fall += 2.0 * move[a] * gradient[columns[a]]
+            for b in range(k):
+                fall -= move[a] * rows[a, columns[b]] * move[b]
+        rivals = 0
+        for j in range(p):
+            rivals += step * abs(gradient[j]) >= smallest
+        for a in range(k):
+            rivals -= abs(move[a]) >= smallest
+        if rivals > 0 or fall <= tol * rss + ROUNDING:
+            return steps, rss
+        rss -= fall
+        for a in range(k):
+            weight = move[a]
+            beta[a] += weight
+            for j in range(p):
+                gradient[j] -= weight * rows[a, j]
+    return most, rss

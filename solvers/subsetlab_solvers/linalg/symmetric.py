@@ -1,0 +1,62 @@
+"""Dense linear algebra on symmetric, positive semi-definite matrices."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.linalg import blas, cho_solve, lapack, qr, solve_triangular
+
+from subsetlab_solvers.contract import Floats
+from subsetlab_solvers.linalg.tolerances import DEPENDENT
+
+_MIRROR_TILE = 128
+_LANCZOS_STEPS = 300
+
+
+def cross_product(blocks: Iterable[Floats], size: int, *, of_rows: bool = False) -> Floats:
+    """The sum of BᵀB, or of BBᵀ if `of_rows`, over blocks B in Fortran order."""
+    total = np.zeros((size, size), order="F")
+    for block in blocks:
+        blas.dsyrk(1.0, block, beta=1.0, c=total, trans=not of_rows, overwrite_c=True)
+    for start in range(0, size, _MIRROR_TILE):
+        tile = slice(start, start + _MIRROR_TILE)
+        total[tile, :start] = total[:start, tile].T
+        total[tile, tile] += np.triu(total[tile, tile], 1).T
+    return total.T
+
+
+def minimum_norm_solution(matrix: Floats, vector: Floats) -> Floats:
+    """M⁺v, from a pivoted Cholesky factor M = UᵀU whose rows number the rank."""
+    solution = np.zeros(len(vector))
+    largest = matrix.diagonal().max()
+    if largest == 0:
+        return solution
+    factor, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=DEPENDENT * largest)
+    order = pivots - 1
+    if rank == len(vector):
+        solution[order] = cho_solve((factor, False), vector[order], check_finite=False)
+    else:
+        # With Uᵀ = QR, M⁺ = Q (RRᵀ)⁻¹ Qᵀ.
+        q, r = qr(np.triu(factor[:rank]).T, mode="economic", overwrite_a=True, check_finite=False)
+        solution[order] = q @ solve_triangular(r, solve_triangular(r, vector[order] @ q), trans="T")
+    return solution
+
+
+def largest_eigenvalue(matrix: Floats) -> float:
+    """λmax by Lanczos iteration from a fixed start, until the estimate stops rising."""
+    size = len(matrix)
+    basis = np.empty((min(size, _LANCZOS_STEPS), size))
+    diagonal, beside = np.zeros(len(basis)), np.zeros(len(basis))
+    vector = np.sin(np.arange(1.0, size + 1) ** 2)
+    estimate = 0.0
+    for step in range(len(basis)):
+        basis[step] = vector / np.linalg.norm(vector)
+        vector = blas.dsymv(1.0, matrix.T, basis[step])
+        diagonal[step] = vector @ basis[step]
+        for _ in range(2):  # Once does not keep the basis orthogonal.
+            vector -= (basis[: step + 1] @ vector) @ basis[: step + 1]
+        beside[step] = np.linalg.norm(vector)
+        values, _ = lapack.dsterf(diagonal[: step + 1], beside[: max(step, 1)])
+        previous, estimate = estimate, float(values[-1])
+        if min(estimate - previous, beside[step]) <= 1e-13 * estimate:
+            break
+    return estimate

@@ -1,0 +1,1 @@
+"""A regression problem: its checks, its standardised data and the scoring of answers."""

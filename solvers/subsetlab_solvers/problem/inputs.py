@@ -1,0 +1,74 @@
+"""Checks on what callers pass in. Each failure is an InputError that names the argument."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from subsetlab_core.errors import InputError
+from subsetlab_solvers.contract import Floats
+
+_NOT_NUMBERS = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates"}
+
+
+def checked_data(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+    """A matrix and a matching vector. A contiguous float64 X, in either order, is not copied."""
+    matrix, vector = _floats(X, "X"), _floats(y, "y")
+    if matrix.ndim != 2:
+        raise InputError(f"must have rows and columns, but its shape is {matrix.shape}", "X")
+    if matrix.size == 0:
+        raise InputError(f"is empty: its shape is {matrix.shape}", "X")
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        vector = vector[:, 0]
+    if vector.ndim != 1:
+        raise InputError(f"must be a single column, but its shape is {vector.shape}", "y")
+    if len(vector) != len(matrix):
+        raise InputError(f"has {len(vector)} values, but X has {len(matrix)} rows", "y")
+    if not (matrix.flags.forc and matrix.flags.aligned):
+        matrix = matrix.copy(order="K")
+    return matrix, vector.copy()
+
+
+def require_finite(values: Floats, field: str, column: int | None = None) -> None:
+    """Name the first NaN or infinity in one column of data."""
+    finite = np.isfinite(values)
+    if not finite.all():
+        row = int(finite.argmin())
+        what = "a missing value (NaN)" if np.isnan(values[row]) else "an infinite value"
+        where = f"row {row}" if column is None else f"row {row}, column {column}"
+        raise InputError(f"has {what} at {where} (counting from 0); all must be finite", field)
+
+
+def checked_integer(value: Any, field: str, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"must be an integer of at least {minimum}, not {value!r:.60}", field)
+    return int(value)
+
+
+def checked_cpu_limit(value: Any) -> float:
+    """Seconds, with infinity for no limit."""
+    if value is None:
+        return math.inf
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
+        raise InputError(f"must be a positive number of seconds, not {value!r:.60}", "cpu_limit")
+    return float(value)
+
+
+def _floats(values: Any, field: str) -> Floats:
+    if hasattr(type(values), "tocsr"):
+        raise InputError(f"is sparse; pass {field}.toarray()", field)
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        raise InputError("has masked values; fill them or drop their rows", field)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError("has rows of different lengths", field) from None
+    if array.dtype.kind not in "biufO":
+        kind = _NOT_NUMBERS.get(array.dtype.kind, f"values of type {array.dtype}")
+        raise InputError(f"must hold real numbers, not {kind}", field)
+    try:
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"must hold real numbers, none missing ({error})", field) from None

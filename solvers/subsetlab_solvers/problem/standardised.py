@@ -1,0 +1,108 @@
+"""Standardised columns of a matrix that stays where the caller put it.
+
+Sums run down each column from its first row to its last, whether the matrix is stored by rows or
+by columns, so the layout changes no bit of any result.
+"""
+
+import numpy as np
+from scipy.linalg import norm
+
+from subsetlab_core.errors import InputError
+from subsetlab_solvers.contract import Floats, Indices
+from subsetlab_solvers.problem.inputs import require_finite
+from subsetlab_solvers.runtime.kernel import strict_kernel
+
+# A column whose standard deviation is below this share of its mean varies by rounding alone.
+_CONSTANT = 2 * np.finfo(np.float64).eps
+
+
+def read_only(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class Columns:
+    """Column j is (raw[:, j] − means[j] − remainders[j]) · scales[j]: of unit norm, or all zeros.
+
+    A remainder is the part of a mean that one float cannot hold, as when values are 1e9 ± 1e-6.
+    """
+
+    def __init__(self, raw: Floats, *, centre: bool, field: str) -> None:
+        self.raw = read_only(raw)
+        n, p = raw.shape
+        # Overflow and NaN are found in the norms below, which saves a pass over the data.
+        with np.errstate(all="ignore"):
+            origin = read_only(raw[0].copy() if centre else np.zeros(p))
+            offsets = self._sums(origin, np.full(n, 1 / n)) if centre else origin
+            self.means = read_only(origin + offsets)
+            self._remainders = (origin - self.means) + offsets
+            squares = self._sums(self.means, np.ones(n), squared=True)
+            norms = np.sqrt(squares - n * self._remainders**2)
+            for j in np.flatnonzero(~((norms > 1e-140) & (norms < 1e140))).tolist():
+                require_finite(raw[:, j], field, j if p > 1 else None)
+                norms[j] = norm(raw[:, j] - self.means[j] - self._remainders[j], check_finite=False)
+                if not np.isfinite(norms[j]):
+                    raise InputError(f"column {j} is too large to compute with; rescale it", field)
+        varies = norms > np.maximum(_CONSTANT * np.sqrt(n) * np.abs(self.means), 1e-300)
+        self.norms = read_only(np.where(varies, norms, 0.0))
+        self.scales = read_only(np.divide(1.0, norms, out=np.zeros(p), where=varies))
+
+    def block(self, columns: Indices | slice = slice(None), rows: slice = slice(None)) -> Floats:
+        """A copy of some standardised columns, in Fortran order."""
+        block = np.subtract(self.raw[rows, columns], self.means[columns], order="F")
+        block -= self._remainders[columns]
+        block *= self.scales[columns]
+        return block
+
+    def inner(self, vector: Floats) -> Floats:
+        """The inner product of every column with `vector`, which is centred if they are."""
+        return self._sums(self.means, vector) * self.scales
+
+    def _sums(self, centres: Floats, weights: Floats, squared: bool = False) -> Floats:
+        sums = np.zeros(len(centres))
+        if self.raw.flags.f_contiguous:
+            _sum_by_columns(self.raw.T, centres, read_only(weights), squared, sums)
+        else:
+            _sum_by_rows(self.raw, centres, read_only(weights), squared, sums)
+        return sums
+
+
+@strict_kernel
+def _term(deviation: float, weight: float, squared: bool) -> float:
+    return deviation * (deviation if squared else weight)
+
+
+@strict_kernel
+def _sum_by_rows(X: Floats, centres: Floats, weights: Floats, squared: bool, sums: Floats) -> None:
+    """Four rows to each pass over the sums, which keeps up with memory."""
+    whole = len(X) - len(X) % 4
+    for i in range(0, whole, 4):
+        a, b, c, d = X[i], X[i + 1], X[i + 2], X[i + 3]
+        w_a, w_b, w_c, w_d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for j in range(X.shape[1]):
+            total = sums[j] + _term(a[j] - centres[j], w_a, squared)
+            total += _term(b[j] - centres[j], w_b, squared)
+            total += _term(c[j] - centres[j], w_c, squared)
+            sums[j] = total + _term(d[j] - centres[j], w_d, squared)
+    for i in range(whole, len(X)):
+        weight = weights[i]
+        for j in range(X.shape[1]):
+            sums[j] += _term(X[i, j] - centres[j], weight, squared)
+
+
+@strict_kernel
+def _sum_by_columns(
+    Xt: Floats, centres: Floats, weights: Floats, squared: bool, sums: Floats
+) -> None:
+    """Four columns at a time, because each addition to one sum has to wait for the last."""
+    last = Xt.shape[0] - 1
+    for a in range(0, last + 1, 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        sum_a = sum_b = sum_c = sum_d = 0.0
+        for i in range(Xt.shape[1]):
+            sum_a += _term(Xt[a, i] - centres[a], weights[i], squared)
+            sum_b += _term(Xt[b, i] - centres[b], weights[i], squared)
+            sum_c += _term(Xt[c, i] - centres[c], weights[i], squared)
+            sum_d += _term(Xt[d, i] - centres[d], weights[i], squared)
+        sums[a], sums[b], sums[c], sums[d] = sum_a, sum_b, sum_c, sum_d

@@ -1,0 +1,1 @@
+"""Compiling kernels, counting CPU time and keeping the best set."""

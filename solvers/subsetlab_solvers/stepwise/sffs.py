@@ -1,0 +1,45 @@
+"""Sequential floating forward selection, by Pudil's rule, which cannot cycle."""
+
+from typing import NamedTuple
+
+from subsetlab_solvers.contract import Answer, Control, Params
+from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.runtime.incumbent import Incumbent, better
+from subsetlab_solvers.stepwise.active_set import Subset
+
+
+class _Record(NamedTuple):
+    """The best set seen of one size."""
+
+    columns: list[int]
+    rss: float
+
+
+def sffs(problem: Problem, k: int, params: Params, control: Control) -> Answer:
+    """Floating forward selection: after each addition, drop columns while that sets a record."""
+    subset, incumbent = Subset(problem, k), Incumbent(control)
+    records = {0: _Record([], subset.rss)}
+    moves = 0
+    while True:
+        if removal := _record_removal(subset, records):
+            j, rss = removal
+            subset.drop(j)
+        elif not subset.is_complete and (addition := subset.best_addition()) is not None:
+            subset.add(addition)
+            rss = subset.rss
+        else:
+            return Answer(records[len(subset)].columns, "converged", moves)
+        moves += 1
+        if len(subset) not in records or better(rss, records[len(subset)].rss):
+            records[len(subset)] = _Record(subset.columns.copy(), rss)
+            incumbent.offer(subset.columns, rss)
+        if control.expired():
+            return Answer(incumbent.support, "cpu_limit", moves)
+
+
+def _record_removal(subset: Subset, records: dict[int, _Record]) -> tuple[int, float] | None:
+    """The cheapest column and the RSS without it, if that beats the record for the smaller size."""
+    if len(subset) <= 2:
+        return None
+    (j,), rss = subset.cheapest_removal(1)
+    return (j, rss) if better(rss, records[len(subset) - 1].rss) else None

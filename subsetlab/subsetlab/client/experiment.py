@@ -1,0 +1,142 @@
+"""A client's handle on one experiment."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from io import BytesIO
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from subsetlab.client.connection import Connection, ServiceError, is_outage, plain
+from subsetlab_core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5
+
+
+class Experiment:
+    """An experiment as it was when last asked for. A `Client` makes these.
+
+    `filters` are those of the HTTP routes, each with one value or a list: `solver="fs", k=[5, 10]`.
+    """
+
+    id: int
+    name: str
+    status: str
+    counts: dict[str, int]
+    seconds_left: float | None
+    spec: dict[str, Any]
+    notes: list[str]
+    created_at: str
+
+    def __init__(self, connection: Connection, document: dict[str, Any]) -> None:
+        self._connection, self._path = connection, f"experiments/{document['id']}"
+        self._update(document)
+
+    def __repr__(self) -> str:
+        return f"<Experiment {self.id} {self.name!r}: {self.status}>"
+
+    @property
+    def finished(self) -> bool:
+        return self.status in ("done", "cancelled")
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Experiment.__annotations__}
+
+    def refresh(self) -> Self:
+        return self._update(self._connection.json("GET", self._path))
+
+    def wait(
+        self,
+        timeout: float | None = None,
+        *,
+        on_progress: Callable[[Self], object] | None = None,
+        outage: float = 60.0,
+    ) -> Self:
+        """Until it is done or cancelled, or raise TimeoutError after `timeout` seconds.
+
+        The service may be away for `outage` seconds at a time, as during a restart.
+        """
+        seen_at, pause = time.monotonic(), _FIRST_PAUSE
+        deadline = seen_at + (math.inf if timeout is None else timeout)
+        while True:
+            try:
+                self.refresh()
+            except ServiceError as error:
+                if not is_outage(error) or time.monotonic() - seen_at >= outage:
+                    raise
+            else:
+                seen_at = time.monotonic()
+                if on_progress:
+                    on_progress(self)
+                if self.finished:
+                    return self
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"experiment {self.id} is {self.status} after {timeout} s")
+            time.sleep(pause := min(pause * 1.5, _LONGEST_PAUSE))
+
+    def cancel(self) -> Self:
+        return self._update(self._connection.json("POST", f"{self._path}/cancel"))
+
+    def retry(self) -> Self:
+        """Queue its failed and cancelled runs again."""
+        return self._update(self._connection.json("POST", f"{self._path}/retry"))
+
+    def delete(self) -> None:
+        self._connection.send("DELETE", self._path)
+
+    def runs(self, **filters: Any) -> "pd.DataFrame":
+        """One row for each run."""
+        import pandas as pd
+
+        if found := self._connection.items(f"{self._path}/runs", **_query(filters)):
+            return pd.DataFrame(found)
+        return pd.read_csv(BytesIO(self.read("runs.csv", **filters)))  # For its columns.
+
+    def summary(self, by: str | Sequence[str] = (), **filters: Any) -> "pd.DataFrame":
+        """One row for each solver and group, with a column for each axis in `by`."""
+        import pandas as pd
+
+        rows = self._connection.items(f"{self._path}/summary", by=by, **_query(filters))
+        return pd.DataFrame([row.pop("group") | row for row in rows])
+
+    def read(self, resource: str, **filters: Any) -> bytes:
+        """One of its files, such as `report`, `tables/ranking.tex` or `plots/gap-boxes.pdf`."""
+        return self._connection.send(
+            "GET", f"{self._path}/{resource}", params=_query(filters)
+        ).content
+
+    def save(self, resource: str, path: str | PathLike[str], **filters: Any) -> None:
+        """As `read`, but streamed to a file. One that exists is replaced only by a whole one."""
+        target = Path(path)
+        draft = target.with_name(f".{target.name}.{time.monotonic_ns()}.part")
+        try:
+            with (
+                self._connection.stream(
+                    "GET", f"{self._path}/{resource}", params=_query(filters)
+                ) as got,
+                draft.open("wb") as file,
+            ):
+                file.writelines(got.iter_bytes())
+            draft.replace(target)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(target)) from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def _update(self, document: dict[str, Any]) -> Self:
+        vars(self).update({name: document[name] for name in Experiment.__annotations__})
+        return self
+
+
+def _query(filters: dict[str, Any]) -> dict[str, Any]:
+    query = {name: plain(value) for name, value in filters.items() if value is not None}
+    for name, value in query.items():
+        if value == []:  # A URL cannot say so, and would match every run.
+            raise InputError("give at least one value", name)
+    return query

@@ -1,0 +1,122 @@
+"""MATLAB's mat files, up to version 7."""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.io
+import scipy.sparse
+
+from subsetlab_core.errors import InputError
+from subsetlab_tables.formats.variables import Variable, from_array, table_of
+from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.size_limit import BYTES_PER_CELL, check_size
+from subsetlab_tables.table import Table
+
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
+_COMPLEX_FLAG = 0x800
+
+
+def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
+    # Version 4 has no header, and so starts with a small integer, and no compression.
+    if 0 not in content[:4]:
+        _check_variables(content, max_bytes)
+    loaded = scipy.io.loadmat(BytesIO(content), spmatrix=False)
+    variables = {
+        name: _variable(value, max_bytes)
+        for name, value in loaded.items()
+        if not name.startswith("__")
+    }
+    objects = any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in loaded.values())
+    if objects and all(variable is None for variable in variables.values()):
+        raise InputError(
+            "the file holds a MATLAB object such as a table, which only MATLAB can read; "
+            "save it with writetable, or save matrices X and y"
+        )
+    return table_of(variables, "a MATLAB file", options)
+
+
+def _variable(value: Any, max_bytes: int) -> Variable:
+    if scipy.sparse.issparse(value):
+        check_size(math.prod(value.shape) * BYTES_PER_CELL, max_bytes)
+        value = value.tocsc()
+        value.check_format(full_check=True)
+        return from_array(value.toarray())
+    if type(value) is not np.ndarray:
+        return None
+    if value.dtype.names and value.size == 1:
+        return {name: _variable(value[name].item(), max_bytes) for name in value.dtype.names}
+    if value.dtype.names:
+        return {name: _variable(value[name], max_bytes) for name in value.dtype.names}
+    if value.dtype != object:
+        return from_array(value)
+    # A cell array is usable if each cell holds at most one number or text.
+    if not all(type(cell) is np.ndarray and cell.size <= 1 for cell in value.flat):
+        return None
+    items = pd.Series([cell.item() if cell.size else None for cell in value.flat], dtype=object)
+    return from_array(items.to_numpy().reshape(value.shape))
+
+
+def _check_variables(content: bytes, max_bytes: int) -> None:
+    """SciPy allocates whatever a variable declares, and crashes on a damaged structure."""
+    order = "<" if content[126:128] == b"IM" else ">"
+    size = 0
+    for kind, data in _elements(memoryview(content)[_HEADER_BYTES:], order):
+        if kind == _COMPRESSED:
+            _, declared = struct.unpack(f"{order}II", zlib.decompressobj().decompress(data, 8))
+            check_size(size + declared, max_bytes)
+            expanded = zlib.decompressobj().decompress(data, declared + 8)
+            [(kind, data)] = _elements(memoryview(expanded), order)
+        size += max(len(data), _count_cells(kind, data, order) * BYTES_PER_CELL)
+        check_size(size, max_bytes)
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    while data:
+        kind, length = struct.unpack_from(f"{order}II", data)
+        if kind >> 16:  # Up to four bytes share their tag's eight.
+            kind, length, start, end = kind & 0xFFFF, kind >> 16, 4, 8
+        else:
+            start, end = 8, 8 + length + (0 if kind == _COMPRESSED else -length % 8)
+        if start + length > min(end, len(data)):
+            raise ValueError("a variable is cut short")
+        yield kind, data[start : start + length]
+        data = data[end:]
+
+
+def _count_cells(kind: int, data: memoryview, order: str) -> int:
+    """The cells that an array declares, with those of the arrays in it."""
+    if kind != _MATRIX:
+        raise ValueError("an array was expected")
+    if not data:
+        return 0
+    parts = list(_elements(data, order))
+    flags, _ = struct.unpack(f"{order}II", parts[0][1])
+    array_class = flags & 0xFF
+    cells = 1
+    if array_class != _OPAQUE:
+        rows, *others = np.frombuffer(parts[1][1], f"{order}u4").tolist()
+        cells = rows * math.prod(others)
+    # After the flags, the shape and the name come either more arrays or the values themselves.
+    names = {_CELL: 0, _STRUCT: 2, _OBJECT: 3, _FUNCTION: 0, _OPAQUE: 1}.get(array_class)
+    if names is not None:
+        inner = parts[3 + names :]
+        expected = 1 if array_class in (_FUNCTION, _OPAQUE) else cells
+        if array_class in (_STRUCT, _OBJECT):
+            [name_length] = struct.unpack(f"{order}I", parts[1 + names][1])
+            expected *= len(parts[2 + names][1]) // max(name_length, 1)
+        if len(inner) != expected:
+            raise ValueError("an array has the wrong number of parts")
+        return cells + sum(_count_cells(*part, order) for part in inner)
+    expected = (3 if array_class == _SPARSE else 1) + bool(flags & _COMPLEX_FLAG)
+    if len(parts) != 3 + expected or any(part[0] not in _VALUE_TYPES for part in parts):
+        raise ValueError("an array has values of an unknown type")
+    return cells

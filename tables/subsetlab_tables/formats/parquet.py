@@ -1,0 +1,74 @@
+"""Parquet files."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from subsetlab_core.wording import listed
+from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.size_limit import BYTES_PER_CELL, check_size
+from subsetlab_tables.table import Table
+from subsetlab_tables.tidy import numbered, stored_factor, tidy
+
+_CELLS_PER_BATCH = 1 << 22
+
+
+def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
+    header = pq.ParquetFile(pa.BufferReader(content))
+    schema = header.schema_arrow
+    skipped = [
+        field.name
+        for field in schema
+        if pa.types.is_nested(field.type) or field.name.startswith("__index_level_")
+    ]
+    fields = [field for field in schema if field.name not in skipped]
+    names = [field.name for field in fields] if skipped else None
+    batches = list(_batches(content, header.metadata, names, max_bytes))
+    frame = pd.DataFrame(columns=schema.names)
+    if batches and fields:
+        stored = pa.Table.from_batches(batches)
+        frame = pd.concat(map(_series, stored.columns, fields), axis=1)
+    notes = ["Read as Parquet."]
+    if skipped:
+        notes.append(f"Left out as row names or nested values: {listed(skipped)}.")
+    return tidy(numbered(frame), options, notes)
+
+
+def _batches(
+    content: bytes, metadata: pq.FileMetaData, names: list[str] | None, max_bytes: int
+) -> Iterator[pa.RecordBatch]:
+    """The rows, checked against the limit first by what the file declares, then as they come."""
+    # A column chunk's own metadata is not consulted: if it is damaged, pyarrow aborts the process.
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    check_size(sum(group.total_byte_size for group in groups), max_bytes)
+    lengths = [metadata.schema.column(j).length for j in range(metadata.num_columns)]
+    row_size = sum(max(BYTES_PER_CELL, length) for length in lengths)
+    check_size(metadata.num_rows * row_size, max_bytes)
+
+    # Text stays a dictionary until its full size is known: one long value may fill every row.
+    text = [j for j, length in enumerate(lengths) if length <= 0]
+    file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=text)
+    size = 0
+    for batch in file.iter_batches(_CELLS_PER_BATCH // len(lengths) + 1, columns=names):
+        batch.validate(full=True)
+        size += len(batch) * row_size + sum(map(_text_size, batch.columns))
+        check_size(size, max_bytes)
+        yield batch
+
+
+def _text_size(column: pa.Array) -> int:
+    if not pa.types.is_dictionary(column.type):
+        return 0
+    return pc.sum(pc.binary_length(column.dictionary).take(column.indices), min_count=0).as_py()
+
+
+def _series(column: pa.ChunkedArray, field: pa.Field) -> pd.Series:
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    elif pa.types.is_decimal(column.type) or pa.types.is_boolean(column.type):
+        column = column.cast(pa.float64())
+    series = column.to_pandas().rename(field.name)
+    return stored_factor(series) if pa.types.is_dictionary(field.type) else series

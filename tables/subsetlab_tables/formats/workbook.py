@@ -1,0 +1,120 @@
+"""Excel workbooks in the xlsx format."""
+
+import re
+from collections.abc import Iterator
+from io import BytesIO
+from itertools import islice
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from subsetlab_core.errors import InputError
+from subsetlab_core.wording import listed
+from subsetlab_tables.column_names import find_name
+from subsetlab_tables.formats.compression import open_zip, read_member
+from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.size_limit import check_size
+from subsetlab_tables.table import Table
+from subsetlab_tables.text.cells import is_number
+from subsetlab_tables.text.data_rows import gather, name_columns
+from subsetlab_tables.text.layout import SAMPLE_ROWS, find_layout
+from subsetlab_tables.text.sample import Row
+from subsetlab_tables.tidy import cell_text, tidy
+
+_BYTES_PER_CELL = 32
+_ROW_END = re.compile(rb"</(?:\w+:)?row>")
+_ROW_NUMBER = re.compile(rb"""[<:]row\s[^<>]*?\br\s*=\s*["'](\d+)[^<>]*(?<!/)>""")
+_CELL_END = re.compile(rb"</(?:\w+:)?c>")
+_FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)[^<>]*(?<!/)>""")
+_SHARED_TEXT = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d+)""")
+
+
+def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
+    _check_sheet_sizes(content, max_bytes)
+    with CalamineWorkbook.from_filelike(BytesIO(content)) as workbook:
+        name, notes = _choose_sheet(workbook, options.sheet)
+        sheet = workbook.get_sheet_by_name(name)
+    sample = list(islice(_rows(sheet, options), SAMPLE_ROWS + (options.header_row or 0)))
+    layout = find_layout(sample, options)
+    frame, remarks = gather(_rows(sheet, options), layout, aligned=True)
+    frame, naming = name_columns(frame, layout)
+    how = f"Read the sheet {name!r} of an xlsx workbook."
+    return tidy(frame, options, [how, *notes, *layout.notes, *remarks, *naming])
+
+
+def _check_sheet_sizes(content: bytes, max_bytes: int) -> None:
+    """calamine allocates the whole rectangle around a sheet's cells, and aborts if it cannot.
+
+    It also copies a shared text into each cell that refers to it.
+    """
+    with open_zip(content, max_bytes) as archive:
+        parts = {name.lower(): read_member(archive, name) for name in archive.namelist()}
+    shared = re.split(rb"</(?:\w+:)?si>", parts.get("xl/sharedstrings.xml", b""))
+    for declared in re.findall(rb"""uniqueCount\s*=\s*["'](\d+)""", shared[0]):
+        check_size(int(declared) * _BYTES_PER_CELL, max_bytes)
+    for xml in parts.values():
+        if b"sheetData" not in xml:
+            continue
+        rows = _ROW_END.split(xml)
+        # References are optional: a cell or row without one follows the one before it.
+        height = max([len(rows), *map(int, _ROW_NUMBER.findall(xml))])
+        width = max(len(_CELL_END.findall(row)) for row in rows)
+        letters: set[bytes] = set()
+        for row in rows:
+            if references := _FILLED_CELL.findall(row):
+                columns, numbers = zip(*references, strict=True)
+                letters.update(columns)
+                height = max(height, *map(int, set(numbers)))
+        width = max([width, *map(_column_number, letters)])
+        text = sum(len(shared[int(index)]) for index in _SHARED_TEXT.findall(xml))
+        what = f"a sheet whose cells reach row {height:,} and column {width:,}"
+        check_size(height * width * _BYTES_PER_CELL + text, max_bytes, what)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[:-9:-1]))
+
+
+def _choose_sheet(workbook: CalamineWorkbook, wanted: str | None) -> tuple[str, list[str]]:
+    """The sheet asked for, by name or position, or else the first that holds a table."""
+    names = workbook.sheet_names
+    if wanted is not None:
+        if wanted not in names and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return names[int(wanted) - 1], []
+        return find_name(wanted, names, "sheet", "sheet"), []
+    visible = [
+        sheet.name
+        for sheet in workbook.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
+    if not visible:
+        raise InputError(f"no sheet is visible; choose from {listed(names)}", "sheet")
+    tables = (name for name in visible if _holds_table(workbook.get_sheet_by_name(name)))
+    name = visible[0] if len(visible) == 1 else next(tables, visible[0])
+    others = [repr(other) for other in names if other != name]
+    return name, [f"The option sheet chooses another: {listed(others)}."] if others else []
+
+
+def _holds_table(sheet: CalamineSheet) -> bool:
+    rows = islice(_rows(sheet, ReadOptions()), SAMPLE_ROWS)
+    return sum(len(row.filled) > 1 and any(map(is_number, row.filled)) for row in rows) > 2
+
+
+def _rows(sheet: CalamineSheet, options: ReadOptions) -> Iterator[Row]:
+    """Cells as text, so that a sheet is read exactly as its CSV export would be."""
+    if sheet.start is None:
+        return
+    decimal = options.decimal or ("," if options.thousands == "." else ".")
+    for number, values in enumerate(sheet.iter_rows(), 1):
+        yield Row(number, [_text(value, decimal) for value in values])
+
+
+def _text(value: object, decimal: str) -> str:
+    if isinstance(value, float):
+        # A stored 1.234 must not read as 1234 beside text cells with decimal commas.
+        text = cell_text(value)
+        return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(
+            ".", decimal
+        )
+    if isinstance(value, bool):
+        return str(value).upper()
+    return cell_text(value).strip()

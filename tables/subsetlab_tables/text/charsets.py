@@ -1,0 +1,89 @@
+"""From text in any encoding to UTF-8."""
+
+import codecs
+import re
+
+from subsetlab_core.errors import InputError
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32",
+    codecs.BOM_UTF32_BE: "UTF-32",
+    codecs.BOM_UTF16_LE: "UTF-16",
+    codecs.BOM_UTF16_BE: "UTF-16",
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_SAMPLE_BYTES = 1 << 16
+# Python's surrogateescape keeps a byte b that is not UTF-8 as the character U+DC00 + b.
+_STRAY_BYTES_AS_CP1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+
+
+def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """The content in UTF-8 with no byte-order mark, and the encoding that it had, in words."""
+    encoding = encoding or _marked_encoding(content[:1000])
+    if encoding:
+        content = _decode(content, encoding).encode(errors="replace")
+    elif not content.isascii():
+        content, encoding = _guess(content)
+    # NULs pad fixed-width exports, and Ctrl-Z ends files from DOS.
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    head = content[:_SAMPLE_BYTES]
+    if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", head)) > len(head) / 100:
+        raise InputError(
+            "the file is not text, xlsx, Parquet, npz, mat, RData or rds. "
+            "If it is text, set the option encoding"
+        )
+    return content.replace(b"\0", b"") if b"\0" in content else content, encoding or "UTF-8"
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows in the zero that is every other byte of digits and delimiters.
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+        return "UTF-16-LE" if odd > even else "UTF-16-BE"
+    return None
+
+
+def _decode(content: bytes, encoding: str) -> str:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(f"line {line} is not valid {encoding}", "encoding") from error
+
+
+def _guess(content: bytes) -> tuple[bytes, str]:
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        pass
+    else:
+        return content, "UTF-8"
+
+    lines = [line for line in content.splitlines() if not line.isascii()]
+    sample = b"\n".join(lines)[:_SAMPLE_BYTES].rsplit(b"\n", len(lines) > 100)[0]
+    as_utf8 = sample.decode(errors="surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", as_utf8))
+    if len(re.findall("[^\0-\x7f]", as_utf8)) >= 2 * strays:
+        text = content.decode(errors="surrogateescape").translate(_STRAY_BYTES_AS_CP1252)
+        return text.encode(), "UTF-8, with stray bytes taken as cp1252"
+    encoding = _code_page(sample)
+    text = content.decode(encoding, "replace")
+    return text.encode(), f"{encoding}, a guess that the option encoding overrides"
+
+
+def _code_page(sample: bytes) -> str:
+    """Accented letters stand among plain ones, whereas other scripts fill whole words."""
+    words = re.findall(rb"[\x80-\xff][\x40-\x7a\x80-\xff]*", sample)
+    in_runs = sum(len(run) for run in re.findall(rb"[\x80-\xff]{3,}", sample))
+    latin = sum(re.search(rb"[a-z]{2}", word) is not None for word in words)
+    if in_runs < len(words) or 2 * latin > len(words):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best()
+    return best.encoding if best else "cp1252"

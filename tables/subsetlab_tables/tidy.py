@@ -1,0 +1,97 @@
+"""From the columns that any reader found to a table of numbers and text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from subsetlab_core.errors import InputError
+from subsetlab_core.wording import listed
+from subsetlab_tables.column_names import clean_text, find_name, unique_names
+from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.table import Table
+from subsetlab_tables.text import cells
+
+
+def table_from_frame(frame: pd.DataFrame) -> Table:
+    """A DataFrame as a table, with its rows numbered from 1. Category columns stay categories."""
+    return tidy(numbered(frame), ReadOptions(), [])
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def stored_factor(labels: pd.Series) -> pd.Series:
+    """A file's factor stays a category only where its labels would else be taken for numbers.
+
+    Programs make a factor of any text, identifiers and numbers with a stray word included.
+    """
+    coded = all(cells.is_number(cell_text(label)) for label in labels.dropna().unique())
+    return labels.astype("category" if coded else object)
+
+
+def column_names(frame: pd.DataFrame) -> list[str]:
+    return unique_names([clean_text(label) for label in frame.columns])
+
+
+def tidy(
+    frame: pd.DataFrame,
+    options: ReadOptions,
+    notes: Sequence[str],
+    usual: cells.UsualStyles = cells.POINT_IS_DECIMAL,
+) -> Table:
+    """Give a frame unique names, and make each column numbers, text or a declared category."""
+    if frame.empty:
+        raise InputError(
+            "the table has no rows of data" if frame.shape[1] else "the table is empty"
+        )
+    names = column_names(frame)
+    declared = {find_name(name, names, "categorical") for name in options.categorical}
+    missing_codes = pd.to_numeric(pd.Series(options.na, dtype=object), errors="coerce").dropna()
+
+    columns: dict[str, Any] = {}
+    texts: dict[str, pa.Array] = {}
+    for name, (_, column) in zip(names, frame.items(), strict=True):
+        if column.dtype.kind == "c":
+            raise InputError(f"column {name!r} holds complex numbers")
+        if name in declared or isinstance(column.dtype, pd.CategoricalDtype):
+            columns[name] = pd.Categorical(pd.array(as_text(column, options.na), dtype="str"))
+        elif column.dtype.kind in "biuf":
+            columns[name] = column.to_numpy(np.float64, na_value=np.nan)
+        else:
+            texts[name] = as_text(column, options.na)
+            columns[name] = pd.array(texts[name], dtype="str")
+
+    numbers, spelling = cells.parse_numbers(texts, options, usual)
+    columns |= {name: values.to_numpy(zero_copy_only=False) for name, values in numbers.items()}
+    if len(missing_codes):
+        for name, values in columns.items():
+            if isinstance(values, np.ndarray):
+                columns[name] = np.where(np.isin(values, missing_codes), np.nan, values)
+
+    renamed = [
+        name for name, label in zip(names, frame.columns, strict=True) if name != clean_text(label)
+    ]
+    naming = [f"Blank or repeated names became {listed(renamed)}."] if renamed else []
+    tidied = pd.DataFrame(columns, index=frame.index, copy=False)
+    return Table(tidied, tuple(dict.fromkeys([*notes, *spelling, *naming])))
+
+
+def as_text(column: pd.Series, na: Sequence[str] = ()) -> pa.Array:
+    """Any column as trimmed text, with null where it is missing."""
+    if not isinstance(column.dtype, pd.StringDtype):
+        column = column.astype(object).map(cell_text, na_action="ignore").astype("str")
+    text = pa.array(column, cells.TEXT, from_pandas=True)
+    return cells.trimmed(text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text, na)
+
+
+def cell_text(value: object) -> str:
+    """A typed value as a spreadsheet would show it, without loss: 3.0 is `3`."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)

@@ -1,0 +1,1 @@
+"""This host's cores, processes and resource usage."""

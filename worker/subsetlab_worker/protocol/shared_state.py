@@ -1,0 +1,77 @@
+"""Memory that a solver process shares with its watchdog, and that outlives a kill."""
+
+import math
+import mmap
+import os
+
+import numpy as np
+
+from subsetlab_core.sizes import LARGEST_SIZE
+from subsetlab_solvers.contract import Indices
+
+_STOP, _WARM, _ORIGIN, _SEARCH, _SETUP, _PUBLISHED, _HEADER = range(7)
+_SLOT = 1 + LARGEST_SIZE
+_BYTES = 8 * (_HEADER + 2 * _SLOT)
+
+
+class Board:
+    """A header of numbers, and two slots that each hold a length and a support.
+
+    A support is written to the idle slot before the counter points there, so a kill in the middle
+    leaves the previous one whole.
+    """
+
+    def __init__(self, descriptor: int) -> None:
+        os.ftruncate(descriptor, _BYTES)
+        memory = mmap.mmap(descriptor, _BYTES)
+        self._header = memoryview(memory)[: 8 * _HEADER].cast("d")
+        self._slots = np.frombuffer(memory, np.int64, offset=8 * _HEADER).reshape(2, _SLOT)
+
+    def reset(self) -> None:
+        for field in range(_HEADER):
+            self._header[field] = math.nan if field == _ORIGIN else 0.0
+
+    def request_stop(self) -> None:
+        self._header[_STOP] = 1.0
+
+    def stop_requested(self) -> bool:
+        return self._header[_STOP] > 0
+
+    def mark_warm(self) -> None:
+        self._header[_WARM] = 1.0
+
+    @property
+    def warm(self) -> bool:
+        """Whether the solver is compiled, and what is in memory belongs to this run."""
+        return self._header[_WARM] > 0
+
+    def set_clock(self, search_seconds: float, running_at: float | None) -> None:
+        """The search's clock shows this, and is stopped or runs on from that process CPU time."""
+        self._header[_SEARCH] = search_seconds
+        self._header[_ORIGIN] = math.nan if running_at is None else running_at - search_seconds
+
+    @property
+    def searching(self) -> bool:
+        return not math.isnan(self._header[_ORIGIN])
+
+    def search_seconds(self, cpu_time: float) -> float:
+        """`cpu_time` must be read before this call: a clock that restarts between reads low."""
+        origin, settled = self._header[_ORIGIN], self._header[_SEARCH]
+        return settled if math.isnan(origin) else max(cpu_time - origin, settled)
+
+    def publish(self, support: Indices, setup_seconds: float) -> None:
+        count = int(self._header[_PUBLISHED]) + 1
+        slot = self._slots[count % 2]
+        slot[0], slot[1 : 1 + len(support)] = len(support), support
+        self._header[_SETUP] = setup_seconds
+        self._header[_PUBLISHED] = count
+
+    @property
+    def published(self) -> list[int] | None:
+        count = int(self._header[_PUBLISHED])
+        slot = self._slots[count % 2]
+        return slot[1 : 1 + slot[0]].tolist() if count else None
+
+    @property
+    def setup_seconds(self) -> float:
+        return self._header[_SETUP]

@@ -1,0 +1,1 @@
+"""The solver process: the only place where a solver's code runs."""

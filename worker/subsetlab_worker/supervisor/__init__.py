@@ -1,0 +1,1 @@
+"""The side that takes jobs, watches the solver process and stores results."""

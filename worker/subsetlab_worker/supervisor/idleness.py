@@ -1,0 +1,47 @@
+"""When a batch worker should give its allocation back."""
+
+import time
+from contextlib import suppress
+
+from subsetlab_core.errors import SubsetlabError
+from subsetlab_db import queue, workers
+from subsetlab_db.database import Database
+from subsetlab_db.errors import UNAVAILABLE
+from subsetlab_dispatch.broker import Broker
+
+LONGEST_OUTAGE_SECONDS = 900.0
+# What has never answered is more likely a wrong address than an outage.
+FIRST_CONTACT_SECONDS = 15.0
+
+
+class Idleness:
+    """An outage is not idleness: a short one must not end every worker of a job array."""
+
+    def __init__(self, limit_seconds: float | None) -> None:
+        self._limit = limit_seconds
+        self._busy_at = time.monotonic()
+        self._give_up_at = self._busy_at + FIRST_CONTACT_SECONDS
+
+    def is_over(self, database: Database, broker: Broker, worker: str) -> bool:
+        if self._limit is None:
+            return False
+        has_work, now = _has_work(database, broker, worker), time.monotonic()
+        if has_work is not None:
+            self._give_up_at = now + LONGEST_OUTAGE_SECONDS
+        elif now > self._give_up_at:
+            raise SubsetlabError("leaving, as the database or the broker has been away too long")
+        if has_work is not False:
+            self._busy_at = now
+        return now - self._busy_at > self._limit
+
+
+def _has_work(database: Database, broker: Broker, worker: str) -> bool | None:
+    """None during an outage."""
+    with suppress(*UNAVAILABLE):
+        with database.read() as connection:
+            if workers.holds_a_job(connection, worker):
+                return True
+            if not queue.has_jobs(connection, queue.UNCLAIMED_STATES):
+                return False
+        return broker.is_reachable() or None
+    return None

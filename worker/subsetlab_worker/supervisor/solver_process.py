@@ -1,0 +1,101 @@
+"""A pool child's handle on its solver process, which it restarts whenever it had to go."""
+
+import os
+import select
+import signal
+import subprocess
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
+from multiprocessing import Pipe
+
+import psutil
+
+from subsetlab_worker.host.lifetime import python_command
+from subsetlab_worker.host.usage import end_children, kill_descendants
+from subsetlab_worker.protocol.messages import Reply, Request
+from subsetlab_worker.protocol.shared_state import Board
+
+ONE_THREAD = dict.fromkeys(
+    (
+        "OPENBLAS_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "BLIS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ),
+    "1",
+)
+_SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL", "PGPASSWORD")
+
+
+class SolverProcess:
+    """Its board and its data are nameless files: nothing is left on disk, however it ends."""
+
+    def __init__(self, core: int) -> None:
+        self.core = core
+        self.digest: str | None = None
+        self._board_file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._data_file = tempfile.TemporaryFile()  # noqa: SIM115
+        self.board = Board(self._board_file.fileno())
+        self._start()
+
+    def hold_data(self, digest: str, parts: Iterable[bytes]) -> None:
+        """Keep a data set's arrays for this job, and for the following ones on the same data."""
+        self.digest = None
+        self._data_file.seek(0)
+        self._data_file.truncate()
+        self._data_file.writelines(parts)
+        self._data_file.flush()
+        self.digest = digest if self._data_file.tell() else None
+
+    def ready(self) -> psutil.Process:
+        """A live process with a clean board."""
+        if self._popen.poll() is not None:
+            self.kill()
+            self._start()
+        self.board.reset()
+        return self._process
+
+    def send(self, request: Request) -> None:
+        self._channel.send_bytes(request.model_dump_json().encode())
+
+    def receive(self, timeout: float) -> Reply | None:
+        """None if there is no reply yet. EOFError or ConnectionError if the process has died."""
+        if self._replies.poll(1000 * timeout):
+            return Reply.model_validate_json(self._channel.recv_bytes())
+        # A solver's own children may keep the channel open after it died.
+        if self._popen.poll() is not None:
+            raise EOFError
+        return None
+
+    def kill(self) -> int:
+        """End the process and all that it started, and return its exit status."""
+        if self._channel.closed:
+            return self._popen.wait()
+        kill_descendants(self._process)
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._channel.close()
+        status = self._popen.wait()
+        end_children()  # Those that left its group before it crashed have passed to us.
+        return status
+
+    def _start(self) -> None:
+        self._channel, theirs = Pipe()
+        self._replies = select.poll()
+        self._replies.register(self._channel, select.POLLIN)
+        descriptors = (theirs.fileno(), self._board_file.fileno(), self._data_file.fileno())
+        with theirs:
+            self._popen = subprocess.Popen(
+                python_command(
+                    "subsetlab_worker.solver.main", os.getpid(), self.core, *descriptors
+                ),
+                stdin=subprocess.DEVNULL,
+                pass_fds=descriptors,
+                # A solver has no business with the service's passwords.
+                env={k: v for k, v in os.environ.items() if k.upper() not in _SECRETS} | ONE_THREAD,
+                process_group=0,
+            )
+        self._process = psutil.Process(self._popen.pid)

@@ -1,0 +1,92 @@
+"""Holds one run to its limits from outside, by psutil.
+
+A limit on time has two stages: the solver is asked to stop, and is killed if it does not.
+Memory has one.
+"""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import psutil
+
+from subsetlab_experiments.spec.model import Spec
+from subsetlab_worker.protocol.shared_state import Board
+
+Limit = Literal["cpu_limit", "wall_limit", "memory_limit"]
+
+POLL_SECONDS = 0.02
+GRACE_SECONDS = 0.5
+# Compiling, generating and preparing count toward no limit, but may not go on for ever.
+_PREPARATION_SECONDS = 3600.0
+# Finding descendants reads the whole process table, so it is done less often.
+_CENSUS_SECONDS = 0.2
+# A longer gap between two looks means that we were suspended, and the solver with us.
+_LONGEST_GAP = 1.0
+
+
+@dataclass(frozen=True)
+class RunLimits:
+    cpu_seconds: float
+    wall_seconds: float
+    memory_mb: float
+
+    @classmethod
+    def of(cls, spec: Spec) -> "RunLimits":
+        """By default the wall limit catches a solver that sleeps, not one on a busy machine."""
+        wall_seconds = spec.wall_limit or 4 * spec.cpu_limit + 5
+        return cls(spec.cpu_limit, wall_seconds, spec.memory_limit_mb or float("inf"))
+
+
+class Watchdog:
+    """`tripped` is the first limit that was passed. The readings cover the whole process tree."""
+
+    def __init__(
+        self, process: psutil.Process, board: Board, limits: RunLimits, with_children: bool
+    ) -> None:
+        self._process, self._board, self._limits = process, board, limits
+        self._with_children = with_children
+        self._children: list[psutil.Process] = []
+        self._looked_at = self._counted_at = time.monotonic()
+        self._search_wall = 0.0
+        self.tripped: Limit | None = None
+        self.cpu_seconds = self.wall_seconds = self.peak_memory_mb = 0.0
+
+    def must_kill(self) -> bool:
+        """Take a reading, and ask the solver to stop if it has passed a limit."""
+        self._read()
+        limits = self._limits
+        excess: dict[Limit, float] = {
+            "cpu_limit": self.cpu_seconds - limits.cpu_seconds,
+            "wall_limit": max(self._search_wall, self.wall_seconds - _PREPARATION_SECONDS)
+            - limits.wall_seconds,
+        }
+        if self.peak_memory_mb > limits.memory_mb:
+            self.tripped = "memory_limit"
+            return True
+        for limit, seconds in excess.items():
+            if seconds > 0 and not self.tripped:
+                self.tripped = limit
+                self._board.request_stop()
+        return max(excess.values()) > GRACE_SECONDS
+
+    def _read(self) -> None:
+        now = time.monotonic()
+        gap, self._looked_at = min(now - self._looked_at, _LONGEST_GAP), now
+        self.wall_seconds += gap
+        self._search_wall += gap if self._board.searching else 0.0
+        if self._with_children and now - self._counted_at > _CENSUS_SECONDS:
+            self._counted_at = now
+            with suppress(psutil.Error):
+                self._children = self._process.children(recursive=True)
+
+        # Parents come before children: one that is reaped meanwhile is missed, not counted twice.
+        warm, cpu_time, memory = self._board.warm, 0.0, 0.0
+        for process in self._process, *self._children:
+            with suppress(psutil.Error):
+                cpu_time += sum(process.cpu_times()[:4])
+                memory += process.memory_info().rss
+        self.cpu_seconds = max(self.cpu_seconds, self._board.search_seconds(cpu_time))
+        if warm:
+            self.peak_memory_mb = max(self.peak_memory_mb, memory / 2**20)
