@@ -6,7 +6,7 @@ import re
 from fastapi import Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from subsetlab_api.errors import Problem
+from subsetlab_api.errors import ErrorDocument
 from subsetlab_api.web.addresses import OPEN_PATHS, address, is_page
 from subsetlab_api.web.rendering import refusal, see_other
 
@@ -43,7 +43,7 @@ class TokenGate:
         detail = (
             "this change was not asked for from one of subsetlab's own pages, so it was refused"
         )
-        return refusal(request, Problem.of(403, detail, "Origin"))
+        return refusal(request, ErrorDocument.of(403, detail, "Origin"))
 
     def _sign_in(self, request: Request) -> Response:
         rest = [pair for pair in request.query_params.multi_items() if pair[0] != "token"]
@@ -79,5 +79,5 @@ def _same(given: str, secret: str) -> bool:
 
 def _unknown(request: Request) -> Response:
     detail = "the token is missing or wrong; send it as `Authorization: Bearer TOKEN`"
-    problem = Problem.of(401, detail, "Authorization")
-    return refusal(request, problem, {"WWW-Authenticate": "Bearer"})
+    document = ErrorDocument.of(401, detail, "Authorization")
+    return refusal(request, document, {"WWW-Authenticate": "Bearer"})

@@ -40,4 +40,4 @@ def create_app(service: Service, token: str) -> FastAPI:
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
-    return refusal(request, errors.problem_of(error), getattr(error, "headers", None))
+    return refusal(request, errors.document_of(error), getattr(error, "headers", None))

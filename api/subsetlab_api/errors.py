@@ -24,7 +24,7 @@ _QUERY_KEYS = (*RunFilter.model_fields, "limit", "cursor", "by", "measure", "dry
 EXPECTED = (RequestValidationError, InputError, NotFoundError, HTTPException, *UNAVAILABLE)
 
 
-class Problem(BaseModel, frozen=True):
+class ErrorDocument(BaseModel, frozen=True):
     type: str = "about:blank"
     title: str
     status: int
@@ -32,7 +32,7 @@ class Problem(BaseModel, frozen=True):
     field: str | None = Field(None, description="The part of the request that is at fault.")
 
     @classmethod
-    def of(cls, status: int, detail: str, field: str | None = None) -> "Problem":
+    def of(cls, status: int, detail: str, field: str | None = None) -> "ErrorDocument":
         return cls(
             title=HTTPStatus(status).phrase,
             status=status,
@@ -48,30 +48,30 @@ class Problem(BaseModel, frozen=True):
 RESPONSES: dict[int | str, dict[str, Any]] = {
     statuses: {
         "description": description,
-        "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
+        "content": {MEDIA_TYPE: {"schema": ErrorDocument.model_json_schema()}},
     }
     for statuses, description in (("4XX", "Refused"), ("5XX", "Unavailable"))
 }
 
 
-def problem_of(error: Exception) -> Problem:
+def document_of(error: Exception) -> ErrorDocument:
     match error:
         case RequestValidationError():
             return _invalid_request(error)
         case InputError():
             status = 409 if isinstance(error, ConflictError) else 422
-            return Problem.of(status, str(error), error.field)
+            return ErrorDocument.of(status, str(error), error.field)
         case NotFoundError():
-            return Problem.of(404, str(error))
+            return ErrorDocument.of(404, str(error))
         case HTTPException():
-            return Problem.of(error.status_code, error.detail)
+            return ErrorDocument.of(error.status_code, error.detail)
     if isinstance(error, UNAVAILABLE):
         log.warning("the database cannot be reached: %s", cause(error))
-        return Problem.of(503, "the database cannot be reached; try again shortly")
-    return Problem.of(500, "something went wrong; the service's log has the details")
+        return ErrorDocument.of(503, "the database cannot be reached; try again shortly")
+    return ErrorDocument.of(500, "something went wrong; the service's log has the details")
 
 
-def _invalid_request(failure: RequestValidationError) -> Problem:
+def _invalid_request(failure: RequestValidationError) -> ErrorDocument:
     first = failure.errors()[0]
     place, *location = first["loc"]
     known = (
@@ -79,7 +79,7 @@ def _invalid_request(failure: RequestValidationError) -> Problem:
     )
     error = explain(first, location[:1], lambda: (key for key in known if key not in location))
     # A path that cannot be an id names nothing.
-    return Problem.of(404 if place == "path" else 422, str(error), error.field)
+    return ErrorDocument.of(404 if place == "path" else 422, str(error), error.field)
 
 
 def _encodable(text: str) -> str:

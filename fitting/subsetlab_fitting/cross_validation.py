@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subsetlab_fitting.results import Observer, Request, Sample
+from subsetlab_fitting.results import Observer, Options, Sample
 from subsetlab_fitting.search import Search
 from subsetlab_solvers.linalg.tolerances import PERFECT
 
@@ -20,20 +20,20 @@ class Validation:
 
 
 def cross_validate(
-    sample: Sample, sizes: Sequence[int], request: Request, observer: Observer, seconds: float
+    sample: Sample, sizes: Sequence[int], options: Options, observer: Observer, seconds: float
 ) -> Validation:
     """With more folds than rows, each row is a fold. An interruption ends with the fold in hand."""
     n = len(sample.y)
-    folds = min(request.folds, n)
+    folds = min(options.folds, n)
     weights = np.ones(n) if sample.weights is None else sample.weights
-    fold_of_row = np.random.default_rng(request.seed).permutation(n) % folds
+    fold_of_row = np.random.default_rng(options.seed).permutation(n) % folds
     squares = np.zeros(len(sizes))
     weight_seen, finished = 0.0, True
     for fold in range(folds):
         held_out = np.flatnonzero(fold_of_row == fold)
         training, test = sample.rows(np.flatnonzero(fold_of_row != fold)), sample.rows(held_out)
         allowance = seconds / (folds - fold)
-        search = Search(training, request, observer, allowance, label=f"fold {fold + 1}, ")
+        search = Search(training, options, observer, allowance, label=f"fold {fold + 1}, ")
         for index, subset in enumerate(search.path(sizes).values()):
             slopes, _ = search.data.coefficients(subset.columns)
             means = search.data.means

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subsetlab_fitting.reduction import Reduction, triangle, without
-from subsetlab_fitting.results import Columns
+from subsetlab_fitting.results import Support
 from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.linalg.tolerances import DEPENDENT
 
@@ -20,15 +20,15 @@ NEAR = (10 * DEPENDENT) ** 0.5
 
 @dataclass(frozen=True)
 class Dependence:
-    """`basis` spans the columns examined, `redundant` is the rest, and `delicate` is the part
-    of the basis that is nearly a combination of its other members."""
+    """`basis` spans the columns examined, `redundant` is the rest, and `nearly_dependent` is
+    the part of the basis that is nearly a combination of its other members."""
 
-    basis: Columns
-    redundant: Columns
-    delicate: Columns
+    basis: Support
+    redundant: Support
+    nearly_dependent: Support
 
 
-def independent(X: Floats, columns: Sequence[int]) -> Columns:
+def independent(X: Floats, columns: Sequence[int]) -> Support:
     """Those of `columns` that are outside the span of the ones before them."""
     distances = np.abs(triangle(X[:, columns]).diagonal())
     if len(distances) == len(columns) and (distances > EXACT).all():
@@ -43,7 +43,7 @@ def independent(X: Floats, columns: Sequence[int]) -> Columns:
     return tuple(kept)
 
 
-def examine(data: Reduction, forced: Columns) -> Dependence:
+def examine(data: Reduction, forced: Support) -> Dependence:
     """Go through the columns in order, forced ones first.
 
     Past n − 1 columns dependence is inevitable, and just short of that it can be near by chance,
@@ -59,17 +59,19 @@ def examine(data: Reduction, forced: Columns) -> Dependence:
     return Dependence(
         basis,
         redundant=tuple(sorted(set(order) - set(basis))),
-        delicate=tuple(sorted(j for j, is_close in zip(basis, close, strict=True) if is_close)),
+        nearly_dependent=tuple(
+            sorted(j for j, is_close in zip(basis, close, strict=True) if is_close)
+        ),
     )
 
 
-def ingredients(X: Floats, basis: Columns, column: int) -> Columns:
+def ingredients(X: Floats, basis: Support, column: int) -> Support:
     """The members of the basis that a redundant column is made of."""
     weights = np.linalg.lstsq(X[:, basis], X[:, column])[0]
     return tuple(j for j, weight in zip(basis, weights, strict=True) if abs(weight) > 1e-8)
 
 
-def earliest_equivalent(X: Floats, columns: Columns, forced: Columns) -> Columns:
+def earliest_equivalent(X: Floats, columns: Support, forced: Support) -> Support:
     """The forced and then the leftmost columns that have the same span, and so the same fit."""
     distances = np.linalg.norm(without(X, np.linalg.qr(X[:, columns]).Q), axis=0)
     inside = [int(j) for j in np.flatnonzero(distances <= EXACT) if j not in forced]

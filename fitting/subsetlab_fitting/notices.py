@@ -5,7 +5,7 @@ from itertools import groupby
 
 from subsetlab_core.wording import listed
 from subsetlab_fitting.dependence import ingredients
-from subsetlab_fitting.results import Columns, Model
+from subsetlab_fitting.results import Model, Support
 from subsetlab_fitting.search import Search, Subset
 
 _MOST_EXPLAINED = 5
@@ -53,9 +53,9 @@ def about_sizes(search: Search, models: Sequence[Model], asked: Iterable[int]) -
 def doubts(
     search: Search, path: Mapping[int, Subset], names: Sequence[str], interrupted: bool
 ) -> Iterator[str]:
-    if delicate := search.dependence.delicate:
+    if nearly_dependent := search.dependence.nearly_dependent:
         yield (
-            f"Nearly linearly dependent: {_named(delicate, names)}. Their coefficients are "
+            f"Nearly linearly dependent: {_named(nearly_dependent, names)}. Their coefficients are "
             "unstable, and sizes that are not proven may treat some of them as dependent."
         )
     if unfinished := [k for k, subset in path.items() if not subset.finished]:
@@ -63,7 +63,7 @@ def doubts(
         yield f"{cause}: the best so far is unproven at {_size_list(unfinished)}."
 
 
-def _named(columns: Columns, names: Sequence[str]) -> str:
+def _named(columns: Support, names: Sequence[str]) -> str:
     return listed([names[j] for j in columns], most=30)
 
 

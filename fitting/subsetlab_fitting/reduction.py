@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subsetlab_core.errors import InputError
-from subsetlab_fitting.results import Columns, Sample
+from subsetlab_fitting.results import Sample, Support
 from subsetlab_solvers.contract import Floats
 
 _BLOCK_ROWS = 4096
@@ -39,12 +39,12 @@ class Reduction:
     def tss(self) -> float:
         return float(self.norms[-1]) ** 2
 
-    def unexplained(self, columns: Columns) -> float:
+    def unexplained(self, columns: Support) -> float:
         """RSS / TSS, for independent columns."""
         residual = without(self.y, np.linalg.qr(self.X[:, columns]).Q)
         return float(residual @ residual)
 
-    def coefficients(self, columns: Columns) -> tuple[Floats, float]:
+    def coefficients(self, columns: Support) -> tuple[Floats, float]:
         """Slopes and intercept in the original units, for independent columns."""
         q, r = np.linalg.qr(self.X[:, columns])
         slopes = np.linalg.solve(r, q.T @ self.y) * self.norms[-1] / self.norms[list(columns)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_tables.design.prepare import Design
 
-Columns = tuple[int, ...]
+Support = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Sample:
     y: Floats
     names: Sequence[str]
     weights: Floats | None = None
-    forced: Columns = ()
+    forced: Support = ()
 
     @classmethod
     def of(cls, design: Design) -> "Sample":
@@ -29,7 +29,7 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Request:
+class Options:
     """How to search and choose. None leaves a setting to the data."""
 
     sizes: Sequence[int] | None = None
@@ -48,7 +48,7 @@ class Model:
     """
 
     k: int
-    support: Columns
+    support: Support
     coef: Floats
     intercept: float
     rss: float

@@ -10,7 +10,7 @@ import numpy as np
 
 from subsetlab_fitting.dependence import earliest_equivalent, examine, independent
 from subsetlab_fitting.reduction import reduce_rows, without
-from subsetlab_fitting.results import Columns, Observer, Request, Sample
+from subsetlab_fitting.results import Observer, Options, Sample, Support
 from subsetlab_fitting.subsets import enumerate_best, forward_steps
 from subsetlab_solvers.execution import run_solver
 from subsetlab_solvers.linalg.tolerances import BETTER, DEPENDENT, PERFECT
@@ -28,7 +28,7 @@ _PROVING = ("auto", "exact")
 class Subset:
     """Independent columns with their RSS / TSS. `finished` is false if time ran out first."""
 
-    columns: Columns
+    columns: Support
     unexplained: float
     proven: bool = False
     finished: bool = True
@@ -54,14 +54,14 @@ class Search:
     """
 
     def __init__(
-        self, sample: Sample, request: Request, observer: Observer, seconds: float, label: str = ""
+        self, sample: Sample, options: Options, observer: Observer, seconds: float, label: str = ""
     ) -> None:
         self.data = data = reduce_rows(sample)
         self.dependence = examine(data, sample.forced)
         self.forced = sample.forced
         self.seconds_left = seconds
-        self._request, self._observer, self._label = request, observer, label
-        self._solver = get_solver(request.solver)
+        self._options, self._observer, self._label = options, observer, label
+        self._solver = get_solver(options.solver)
         self._found: dict[int, Subset] = {}
         self.base = self._subset(sample.forced)
         basis = np.linalg.qr(data.X[:, self.base.columns]).Q
@@ -75,7 +75,7 @@ class Search:
         self.rank = len(self.dependence.basis) if data.p < data.n else data.n - 1
         self.largest = len(sample.forced) + self.rank - len(self.base.columns)
         # Powers of one variable can come within PERFECT of y and still differ many times over.
-        self.perfect = PERFECT**2 if self.dependence.delicate else PERFECT
+        self.perfect = PERFECT**2 if self.dependence.nearly_dependent else PERFECT
 
     def path(self, sizes: Iterable[int]) -> dict[int, Subset]:
         """The best set known for each size, searching those that have not been searched yet."""
@@ -112,8 +112,8 @@ class Search:
         return any(found.unexplained <= self.perfect for found in smaller)
 
     def _solve(self, extra: int, seconds: float) -> Subset:
-        delicate = bool(self.dependence.delicate)
-        if delicate and self._solver.name in _PROVING:
+        nearly_dependent = bool(self.dependence.nearly_dependent)
+        if nearly_dependent and self._solver.name in _PROVING:
             start = time.monotonic()
             enumerated = enumerate_best(self.data, self.base.columns, extra)
             self.seconds_left -= time.monotonic() - start
@@ -126,14 +126,14 @@ class Search:
             extra,
             self._solver,
             self._solver.parse_params({}),
-            seed=self._request.seed,
+            seed=self._options.seed,
             cpu_limit=seconds,
             supervisor=_WallClock(self._observer),
         )
         self.seconds_left -= solution.cpu_seconds
         return replace(
             self._subset((*self.base.columns, *self._pool[solution.support].tolist())),
-            proven=solution.stop_reason == "optimal" and not delicate,
+            proven=solution.stop_reason == "optimal" and not nearly_dependent,
             finished=solution.stop_reason != "cpu_limit",
         )
 
@@ -150,14 +150,14 @@ class Search:
                 best = extended
             if previous.unexplained < best.unexplained:
                 best = previous
-        spans_everything = len(best.columns) == self.rank and not self.dependence.delicate
+        spans_everything = len(best.columns) == self.rank and not self.dependence.nearly_dependent
         unbeatable = spans_everything or best.unexplained <= self.perfect
         return replace(
             best, proven=found.proven or unbeatable, finished=found.finished or unbeatable
         )
 
-    def _subset(self, columns: Columns) -> Subset:
+    def _subset(self, columns: Support) -> Subset:
         columns = independent(self.data.X, columns)
-        if self.dependence.redundant and not self.dependence.delicate:
+        if self.dependence.redundant and not self.dependence.nearly_dependent:
             columns = earliest_equivalent(self.data.X, columns, self.forced)
         return Subset(columns, self.data.unexplained(columns))

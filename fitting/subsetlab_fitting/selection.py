@@ -10,7 +10,7 @@ from subsetlab_core.wording import counted
 from subsetlab_fitting import notices
 from subsetlab_fitting.criteria import Formula, criterion_name, formula, loss
 from subsetlab_fitting.cross_validation import cross_validate
-from subsetlab_fitting.results import Model, Observer, Request, Sample, Selection
+from subsetlab_fitting.results import Model, Observer, Options, Sample, Selection
 from subsetlab_fitting.search import Search, Subset
 from subsetlab_fitting.subsets import forward_steps
 from subsetlab_solvers.problem.inputs import checked_integer
@@ -33,27 +33,27 @@ def requested_sizes(k: object) -> list[int] | None:
     return parse_sizes(list(k) if isinstance(k, range | tuple | np.ndarray) else k)
 
 
-def select(sample: Sample, request: Request, observer: Observer | None = None) -> Selection:
+def select(sample: Sample, options: Options, observer: Observer | None = None) -> Selection:
     """Search, fit and choose. An interrupted or timed-out search still answers every size."""
     observer = observer or Observer()
     n, p = sample.X.shape
-    criterion = criterion_name(request.criterion, n, p)
-    _check(sample, request)
-    seconds = request.time_limit or (EXACT_SECONDS if request.solver == "exact" else math.inf)
+    criterion = criterion_name(options.criterion, n, p)
+    _check(sample, options)
+    seconds = options.time_limit or (EXACT_SECONDS if options.solver == "exact" else math.inf)
     validating = criterion == "cv"
 
-    search = Search(sample, request, observer, seconds / 2 if validating else seconds)
+    search = Search(sample, options, observer, seconds / 2 if validating else seconds)
     # AIC chooses much as cross-validation does, so it says which sizes are worth validating.
     judge = formula(("aic" if 2 * p < n else "ebic") if validating else criterion, search)
-    if request.sizes is None:
+    if options.sizes is None:
         path = _explore(search, judge)
     else:
-        path = search.path({k for k in request.sizes if k >= len(sample.forced)})
+        path = search.path({k for k in options.sizes if k >= len(sample.forced)})
     doubts = list(notices.doubts(search, path, sample.names, observer.stop_requested()))
 
     if validating:
         spare_seconds = seconds / 2 + search.seconds_left
-        validation = cross_validate(sample, list(path), request, observer, spare_seconds)
+        validation = cross_validate(sample, list(path), options, observer, spare_seconds)
         scores = validation.errors
         if not validation.finished:
             doubts.append(
@@ -67,20 +67,20 @@ def select(sample: Sample, request: Request, observer: Observer | None = None) -
     chosen = min(models, key=lambda model: loss(criterion, model.score))
     remarks = [
         *notices.about_columns(search, sample.names),
-        *notices.about_sizes(search, models, request.sizes or ()),
+        *notices.about_sizes(search, models, options.sizes or ()),
     ]
     return Selection(models, chosen, criterion, remarks, doubts)
 
 
-def _check(sample: Sample, request: Request) -> None:
+def _check(sample: Sample, options: Options) -> None:
     forced = len(sample.forced)
-    if request.sizes is not None and max(request.sizes) < forced:
+    if options.sizes is not None and max(options.sizes) < forced:
         raise InputError(f"must be at least {forced}, as the forced columns count in it", "k")
-    limit = request.time_limit
+    limit = options.time_limit
     if limit is not None and not (isinstance(limit, int | float | np.number) and limit > 0):
         raise InputError("must be a positive number of seconds", "time_limit")
-    checked_integer(request.seed, "seed", minimum=0)
-    checked_integer(request.folds, "folds", minimum=2)
+    checked_integer(options.seed, "seed", minimum=0)
+    checked_integer(options.folds, "folds", minimum=2)
 
 
 def _explore(search: Search, judge: Formula) -> dict[int, Subset]:

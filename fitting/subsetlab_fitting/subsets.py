@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from subsetlab_fitting.reduction import Reduction, triangle, without
-from subsetlab_fitting.results import Columns
+from subsetlab_fitting.results import Support
 from subsetlab_solvers.linalg.tolerances import BETTER, DEPENDENT, PERFECT
 
 # The most numbers that an enumeration may hold: all sizes of 16 columns fit.
@@ -17,7 +17,7 @@ _ENUMERATION_ENTRIES = 4_000_000
 _RESOLVED = 1e-9
 
 
-def forward_steps(data: Reduction, start: Columns) -> Iterator[tuple[Columns, float]]:
+def forward_steps(data: Reduction, start: Support) -> Iterator[tuple[Support, float]]:
     """Add the most useful column again and again; yield each set with its RSS / TSS.
 
     Unlike a solver, this starts from any independent set and gives every size in one pass.
@@ -38,7 +38,7 @@ def forward_steps(data: Reduction, start: Columns) -> Iterator[tuple[Columns, fl
         yield columns, float(residual @ residual)
 
 
-def enumerate_best(data: Reduction, forced: Columns, extra: int) -> tuple[Columns, bool] | None:
+def enumerate_best(data: Reduction, forced: Support, extra: int) -> tuple[Support, bool] | None:
     """The best `extra` columns to add, by fitting every choice, and whether all could be resolved.
 
     None if there are too many choices, or none that is independent.

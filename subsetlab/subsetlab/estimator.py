@@ -15,13 +15,13 @@ from sklearn.utils import check_array, check_consistent_length, check_random_sta
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from subsetlab_core.errors import InputError
-from subsetlab_fitting.results import Request, Sample, Selection
+from subsetlab_fitting.results import Options, Sample, Selection
 from subsetlab_fitting.selection import requested_sizes, select
 from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.runtime.warmup import announcing_compilation
 from subsetlab_tables.column_names import find_name, unique_names
 from subsetlab_tables.design.prepare import prepare
-from subsetlab_tables.design.transform import Encoding
+from subsetlab_tables.design.transform import Transform
 from subsetlab_tables.tidy import column_names, table_from_frame
 
 Features = str | int | Iterable[str | int] | None
@@ -87,7 +87,7 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
-        request = Request(
+        options = Options(
             requested_sizes(self.k),
             self.solver,
             self.criterion,
@@ -97,7 +97,7 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         read = self._read_frame if isinstance(X, pd.DataFrame) else self._read_array
         sample, self.notes_, losses = read(X, y, sample_weight)
         with announcing_compilation():
-            selection = select(sample, request)
+            selection = select(sample, options)
         self._keep(selection, sample.names)
         self.warnings_ = [*losses, *selection.warnings]
         for message in (*losses, *selection.doubts):
@@ -140,7 +140,7 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             exclude=_names(self.exclude, features, "exclude"),
             weights=None if weights is None else weight,
         )
-        self._encoding: Encoding | None = design.encoding
+        self._encoding: Transform | None = design.transform
         return Sample.of(design), [*table.notes, *design.notes], list(design.warnings)
 
     def _read_array(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], list[str]]:

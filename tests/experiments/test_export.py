@@ -4,9 +4,9 @@ import io
 import pytest
 
 from subsetlab_core.errors import InputError
-from subsetlab_experiments.report.export import Table, csv_cell, render_table, rounded
+from subsetlab_experiments.report.export import ResultTable, csv_cell, render_table, rounded
 
-TABLE = Table(
+TABLE = ResultTable(
     "example",
     "Gaps",
     "In %.",

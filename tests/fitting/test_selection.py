@@ -6,7 +6,7 @@ import pytest
 from fitting import brute_force, hard, least_squares, planted
 from subsetlab_core.errors import InputError
 from subsetlab_fitting.figure import path_figure
-from subsetlab_fitting.results import Observer, Request, Sample
+from subsetlab_fitting.results import Observer, Options, Sample
 from subsetlab_fitting.selection import select
 from subsetlab_solvers.execution import solve
 
@@ -38,7 +38,7 @@ def test_every_size_equals_brute_force(n, p, forced, weighted):
     frame = planted(n, p, noise=3)
     weights = np.random.default_rng(5).uniform(0.1, 9, n) if weighted else None
     sample = sample_of(frame, weights=weights, forced=forced)
-    for model in select(sample, Request([2, 3, 4, 5])).models:
+    for model in select(sample, Options([2, 3, 4, 5])).models:
         columns, rss = brute_force(frame, model.k, [f"c{j}" for j in forced], weights)
         assert names(sample, model) == columns
         assert model.optimal
@@ -49,7 +49,7 @@ def test_every_size_equals_brute_force(n, p, forced, weighted):
 
 def test_a_tall_and_nearly_perfect_fit_keeps_its_digits():
     frame = planted(9000, noise=2e-5)
-    chosen = select(sample_of(frame), Request([3])).chosen
+    chosen = select(sample_of(frame), Options([3])).chosen
     assert chosen.rss == pytest.approx(brute_force(frame, 3)[1], rel=1e-9, abs=0)
 
 
@@ -66,7 +66,7 @@ def test_criteria_follow_their_formulas():
         "adjr2": 1 - rss / (n - d - 1) / frame["y"].var(),
     }
     for criterion, value in expected.items():
-        selection = select(sample_of(frame), Request([d], criterion=criterion))
+        selection = select(sample_of(frame), Options([d], criterion=criterion))
         assert selection.chosen.score == pytest.approx(value), criterion
 
 
@@ -79,26 +79,26 @@ def test_cross_validation_selects_again_in_each_fold():
         columns, _ = brute_force(others, 2, weights=other_weights)
         beta, _ = least_squares(others, columns, other_weights)
         squares.append((frame["y"][row] - beta @ [1, *frame.loc[row, columns]]) ** 2)
-    selection = select(sample_of(frame, weights=weights), Request([2], criterion="cv", folds=50))
+    selection = select(sample_of(frame, weights=weights), Options([2], criterion="cv", folds=50))
     assert selection.chosen.score == pytest.approx(np.average(squares, weights=weights))
 
 
 def test_cross_validation_copes_with_a_column_that_a_fold_makes_constant():
     frame = planted(30).assign(c0=np.eye(30)[0])
-    selection = select(sample_of(frame, forced=(0,)), Request(criterion="cv", folds=3))
+    selection = select(sample_of(frame, forced=(0,)), Options(criterion="cv", folds=3))
     assert {0, 1, 3, 4} <= set(selection.chosen.support)
     assert np.isfinite([model.score for model in selection.models]).all()
 
 
 @pytest.mark.parametrize("criterion", ["bic", "ebic", "aic", "cp", "adjr2", "cv"])
 def test_the_smallest_perfect_fit_wins(criterion):
-    request = Request(range(1, 9), criterion=criterion, folds=3)
-    selection = select(sample_of(planted(noise=0)), request)
+    options = Options(range(1, 9), criterion=criterion, folds=3)
+    selection = select(sample_of(planted(noise=0)), options)
     assert (selection.chosen.k, selection.chosen.support) == (3, (1, 3, 4))
 
 
 def test_a_saturated_fit_does_not_win():
-    selection = select(sample_of(planted(12, 18, noise=0.05)), Request(range(1, 13)))
+    selection = select(sample_of(planted(12, 18, noise=0.05)), Options(range(1, 13)))
     assert selection.criterion == "ebic"
     assert {1, 3, 4} <= set(selection.chosen.support)
     assert selection.chosen.k <= 5
@@ -109,11 +109,11 @@ def test_a_saturated_fit_does_not_win():
 
 def test_cp_is_refused_without_a_full_fit():
     with pytest.raises(InputError, match="use ebic or cv"):
-        select(sample_of(planted(10, 30)), Request(criterion="cp"))
+        select(sample_of(planted(10, 30)), Options(criterion="cp"))
 
 
 def test_auto_finds_a_sparse_model_in_wide_data():
-    selection = select(sample_of(planted(60, 300)), Request())
+    selection = select(sample_of(planted(60, 300)), Options())
     assert selection.chosen.support == (1, 3, 4)
     assert [model.k for model in selection.models] == [1, 2, 3, 4, 5, 6]
 
@@ -121,7 +121,7 @@ def test_auto_finds_a_sparse_model_in_wide_data():
 def test_auto_reaches_a_dense_model_without_searching_every_size():
     frame = hard(n=3000, p=40)
     frame["y"] += frame.iloc[:, :30].sum(axis=1)
-    selection = select(sample_of(frame), Request())
+    selection = select(sample_of(frame), Options())
     assert selection.chosen.support[:30] == tuple(range(30))
     assert selection.models[-1].k == selection.chosen.k + 3
     assert len(selection.models) < 20
@@ -131,7 +131,7 @@ def test_dependent_forced_columns_are_kept_and_counted():
     frame = planted()
     frame["c2"] = frame["c0"] - frame["c1"]
     frame["c7"] = 2 * frame["c0"] + 1
-    selection = select(sample_of(frame, forced=(0, 1, 2)), Request([3, 5, 8]))
+    selection = select(sample_of(frame, forced=(0, 1, 2)), Options([3, 5, 8]))
     only_forced, five, all_of_them = selection.models
     assert only_forced.support == (0, 1, 2)
     assert five.support == (0, 1, 2, 3, 4)
@@ -144,7 +144,7 @@ def test_dependent_forced_columns_are_kept_and_counted():
 def test_a_named_algorithm_gives_its_own_answer():
     sample = sample_of(hard(40, 25))
     for solver in ("fs", "sfs1"):
-        for model in select(sample, Request(range(1, 9), solver)).models:
+        for model in select(sample, Options(range(1, 9), solver)).models:
             assert list(model.support) == list(solve(sample.X, sample.y, model.k, solver).support)
 
 
@@ -157,8 +157,8 @@ def test_a_named_algorithm_gives_its_own_answer():
     ],
 )
 def test_a_stopped_search_answers_every_size_and_never_rises(seconds, observer, cause):
-    request = Request(range(1, 21), "exact", time_limit=seconds)
-    selection = select(sample_of(hard()), request, observer)
+    options = Options(range(1, 21), "exact", time_limit=seconds)
+    selection = select(sample_of(hard()), options, observer)
     assert [len(model.support) for model in selection.models] == list(range(1, 21))
     assert all(a.rss > b.rss for a, b in pairwise(selection.models))
     assert not selection.models[-1].optimal
@@ -166,18 +166,18 @@ def test_a_stopped_search_answers_every_size_and_never_rises(seconds, observer, 
 
 
 def test_interrupted_cross_validation_says_what_it_rests_on():
-    selection = select(sample_of(planted()), Request(criterion="cv"), StopsAt("fold 3, size 2"))
+    selection = select(sample_of(planted()), Options(criterion="cv"), StopsAt("fold 3, size 2"))
     assert "3 folds" in selection.doubts[0]
     assert all(model.optimal for model in selection.models)
 
 
 def test_a_constant_target_gives_the_intercept_alone():
-    chosen = select(sample_of(planted().assign(y=0.1)), Request()).chosen
+    chosen = select(sample_of(planted().assign(y=0.1)), Options()).chosen
     assert (chosen.support, chosen.intercept, chosen.rss) == ((), 0.1, 0)
 
 
 def test_the_figure_shows_names_as_text(tmp_path):
     sample = sample_of(planted().rename(columns={"c1": r"$\oops$"}))
-    figure = path_figure(select(sample, Request()), sample.names, r"$\no$")
+    figure = path_figure(select(sample, Options()), sample.names, r"$\no$")
     figure.savefig(tmp_path / "path.png")
     assert r"$\oops$" in [label.get_text() for label in figure.axes[1].get_yticklabels()]

@@ -7,7 +7,7 @@ import httpx
 from sqlalchemy import select
 
 from subsetlab.local import stack
-from subsetlab.local.home import Tenancy
+from subsetlab.local.home import HomeLock
 from subsetlab_core.settings import Settings
 from subsetlab_db import blobs, jobs, queue, workers
 from subsetlab_db.database import Database
@@ -22,7 +22,7 @@ def local_api(home, broker_url, **settings):
     """A signed-in client whose paths start at /api/v1. It has `url`, `token` and `database`."""
     settings = Settings(home=home, broker_url=broker_url, **settings)
     with (
-        stack.running(settings, Tenancy(settings), workers=0) as served,
+        stack.running(settings, HomeLock(settings), workers=0) as served,
         closing(Database(settings.database_address())) as database,
         httpx.Client(base_url=f"{served.url}/api/v1", timeout=120, trust_env=False) as client,
     ):

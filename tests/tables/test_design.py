@@ -52,7 +52,7 @@ def test_dummies_take_their_columns_place_with_unique_names():
     design = prepare(table(a=["red", "Green", "blue"] * 4, ared=range(N)), "y")
     assert design.columns == ("aGreen", "ared.1", "b", "ared")
     assert design.X[:3, :2].tolist() == [[0, 1], [1, 0], [0, 0]]
-    assert design.encoding.sources == ("a", "a", "b", "ared")
+    assert design.transform.sources == ("a", "a", "b", "ared")
     assert "against 'blue'" in design.notes[-1]
 
 
@@ -174,7 +174,7 @@ def test_an_expansion_has_no_products_that_add_nothing():
 def test_new_rows_are_encoded_like_the_old():
     old = frame(c=list("uvw") * 4, cyl=pd.Categorical([4, 6] * 6), zero=0)
     design = prepare(table_from_frame(old), "y")
-    encoding = pickle.loads(pickle.dumps(design.encoding))
+    encoding = pickle.loads(pickle.dumps(design.transform))
     np.testing.assert_array_equal(encoding.apply(old), design.X)
 
     new = pd.DataFrame({"cyl": [6.0, 4.0], "c": ["w", None], "b": ["2", "3"], "a": [1, np.nan]})

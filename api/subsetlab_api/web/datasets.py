@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Request, Response
 from pydantic import ValidationError
 
-from subsetlab_api.errors import problem_of
+from subsetlab_api.errors import document_of
 from subsetlab_api.routes.common import PathId
 from subsetlab_api.routes.datasets import UploadForm, delete_dataset
 from subsetlab_api.service import Service, ServiceDep
@@ -83,7 +83,7 @@ def _list(
     return render(
         request,
         "datasets.html",
-        problem_of(error).status if error else 200,
+        document_of(error).status if error else 200,
         page=page,
         cursor=cursor,
         options=ReadOptions.model_fields,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Form, Request, Response
 
 from subsetlab_api import actions
-from subsetlab_api.errors import problem_of
+from subsetlab_api.errors import document_of
 from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.web.rendering import render, see_other
 from subsetlab_api.web.verdicts import Verdict, fault, glance
@@ -61,7 +61,7 @@ def submit(
         key = f"{form_id}-{parsed.fingerprint()}" if form_id else None
         experiment, _ = actions.submit(service, parsed, key)
     except InputError as error:
-        return _editor(request, spec, fault(spec, error), status=problem_of(error).status)
+        return _editor(request, spec, fault(spec, error), status=document_of(error).status)
     return see_other(f"/experiments/{experiment.id}")
 
 

@@ -8,7 +8,7 @@ import jinja2
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from subsetlab_api.errors import Problem
+from subsetlab_api.errors import ErrorDocument
 from subsetlab_api.safety_headers import SAFETY_HEADERS
 from subsetlab_api.web import addresses
 from subsetlab_core.wording import counted
@@ -27,14 +27,14 @@ def see_other(address: str) -> Response:
 
 
 def refusal(
-    request: Request, problem: Problem, headers: Mapping[str, str] | None = None
+    request: Request, document: ErrorDocument, headers: Mapping[str, str] | None = None
 ) -> Response:
     """A page for people and a problem document for programs."""
     if addresses.is_page(request.scope["path"]):
-        template = "sign_in.html" if problem.status == 401 else "error.html"
-        response = render(request, template, problem.status, problem=problem)
+        template = "sign_in.html" if document.status == 401 else "error.html"
+        response = render(request, template, document.status, document=document)
     else:
-        response = problem.response()
+        response = document.response()
     # The answer to a crash passes through no middleware, so it needs these already.
     response.headers.update({**SAFETY_HEADERS, **(headers or {})})
     return response

@@ -42,8 +42,8 @@ def by_example_and_snr(sheet: Sheet, runs: pd.DataFrame) -> None:
     """A row for each SNR and a column for each example, with the size classes side by side."""
     solvers, scales = list(sheet.looks), runs["scale"].unique().tolist()
     breadth = 0.75 * _GROUP_SPAN / max(len(solvers), 3)
-    grid = cross(runs, "noise", "truth")
-    for axes, panel in sheet.panels(grid, "Size", GAP_LABEL, height=1.7, lines=False):
+    layout = cross(runs, "noise", "truth")
+    for axes, panel in sheet.panels(layout, "Size", GAP_LABEL, height=1.7, lines=False):
         gap_scale(axes, "y", runs["gap"].max())
         axes.set_xticks(range(len(scales)), scales, size=8.5 if len(scales) < 5 else 6)
         axes.set_xlim(-0.5, len(scales) - 0.5)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from subsetlab_experiments.figures.facets import Grid, Panel
+from subsetlab_experiments.figures.facets import Panel, PanelLayout
 from subsetlab_experiments.figures.looks import Look, fitted, width
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Sheet:
 
     def panels(
         self,
-        grid: Grid,
+        layout: PanelLayout,
         x_label: str,
         y_label: str,
         *,
@@ -84,20 +84,20 @@ class Sheet:
         shared_y: bool = True,
     ) -> list[tuple["Axes", Panel]]:
         """Lay out titled axes under a legend. `height` is a panel's, `left` the margin's."""
-        panels = grid.panels[:_MOST_PANELS]
-        rows = math.ceil(len(panels) / grid.columns)
-        across = 7.2 if grid.columns < 3 else 9.6
+        panels = layout.panels[:_MOST_PANELS]
+        rows = math.ceil(len(panels) / layout.columns)
+        across = 7.2 if layout.columns < 3 else 9.6
         gap_x, gap_y, right, bottom = 0.25 if shared_y else left, 0.6, 0.25, 0.55
         top = self._legend(across, lines) + 0.3
         down = top + rows * height + (rows - 1) * gap_y + bottom
-        panel_width = (across - left - right - (grid.columns - 1) * gap_x) / grid.columns
+        panel_width = (across - left - right - (layout.columns - 1) * gap_x) / layout.columns
         self.figure.set_size_inches(across, down)
 
         placed = []
         for place, panel in enumerate(panels):
             if panel.runs.empty:
                 continue
-            row, column = divmod(place, grid.columns)
+            row, column = divmod(place, layout.columns)
             x = left + column * (panel_width + gap_x)
             y = bottom + (rows - 1 - row) * (height + gap_y)
             axes = self.figure.add_axes((x / across, y / down, panel_width / across, height / down))
@@ -105,15 +105,15 @@ class Sheet:
             # Fixed places spare matplotlib from measuring every tick label to find them.
             axes.xaxis.set_label_coords(0.5, -0.3 / height)
             axes.yaxis.set_label_coords(-0.55 / panel_width, 0.5)
-            if place + grid.columns >= len(panels):
+            if place + layout.columns >= len(panels):
                 axes.set_xlabel(x_label)
             if column and shared_y and not panels[place - 1].runs.empty:
                 axes.tick_params(labelleft=False)
             else:
                 axes.set_ylabel(y_label)
             placed.append((axes, panel))
-        if len(grid.panels) > len(panels):
-            note = f"The first {len(panels)} of {len(grid.panels)} panels; filter to see others."
+        if len(layout.panels) > len(panels):
+            note = f"The first {len(panels)} of {len(layout.panels)} panels; filter to see others."
             self.figure.text(0.005, 0.03 / down, note, color=MUTED, size=7)
         return placed
 

@@ -25,7 +25,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Grid:
+class PanelLayout:
     """Panels in reading order. One without runs leaves its place empty."""
 
     panels: Sequence[Panel]
@@ -58,16 +58,16 @@ def with_facets(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def wrap(runs: pd.DataFrame, *facets: str) -> Grid:
+def wrap(runs: pd.DataFrame, *facets: str) -> PanelLayout:
     """A panel for each combination of the facets that occurs, in rows of two or three."""
     panels = [
         Panel(_title(values), part)
         for values, part in runs.groupby(list(facets), sort=False, dropna=False)
     ]
-    return Grid(panels, columns=2 if len(panels) == 4 else min(len(panels), 3))
+    return PanelLayout(panels, columns=2 if len(panels) == 4 else min(len(panels), 3))
 
 
-def cross(runs: pd.DataFrame, down: str, across: str) -> Grid:
+def cross(runs: pd.DataFrame, down: str, across: str) -> PanelLayout:
     """A row for each value of one facet and a column for each of another, where both vary."""
     rows, columns = runs[down].unique(), runs[across].unique()
     if len(rows) == 1 or not 1 < len(columns) <= _MOST_COLUMNS or runs[across].hasnans:
@@ -76,7 +76,7 @@ def cross(runs: pd.DataFrame, down: str, across: str) -> Grid:
         Panel(_title((row, column)), runs[(runs[down] == row) & (runs[across] == column)])
         for row, column in product(rows, columns)
     ]
-    return Grid(panels, len(columns))
+    return PanelLayout(panels, len(columns))
 
 
 def side_by_side(place: int, count: int, span: float) -> float:

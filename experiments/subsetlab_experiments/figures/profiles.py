@@ -8,7 +8,7 @@ import pandas as pd
 from subsetlab_core.wording import counted
 from subsetlab_experiments.analysis import Measure, Profile, performance_profile
 from subsetlab_experiments.figures.canvas import MUTED, Sheet
-from subsetlab_experiments.figures.facets import Grid, Panel, cross
+from subsetlab_experiments.figures.facets import Panel, PanelLayout, cross
 from subsetlab_experiments.figures.scales import gap_scale, log_scale, share_scale
 
 if TYPE_CHECKING:
@@ -26,11 +26,13 @@ def profiles(
     sheet: Sheet, runs: pd.DataFrame, measure: Measure, faceted: bool, drop_limited: bool
 ) -> None:
     """One profile of all the problems, or one for each source and size class."""
-    grid = cross(runs, "source", "scale") if faceted else Grid([Panel("", runs)], columns=1)
-    height = 1.8 if len(grid.panels) > 1 else 2.8
+    layout = (
+        cross(runs, "source", "scale") if faceted else PanelLayout([Panel("", runs)], columns=1)
+    )
+    height = 1.8 if len(layout.panels) > 1 else 2.8
     panels = [
         (axes, performance_profile(panel.runs, measure, drop_limited=drop_limited))
-        for axes, panel in sheet.panels(grid, _X_LABELS[measure], "Problems (%)", height=height)
+        for axes, panel in sheet.panels(layout, _X_LABELS[measure], "Problems (%)", height=height)
     ]
     ratios = [curve.ratios[-1] for _, each in panels for curve in each.curves if curve.ratios]
     largest = max(ratios, default=1.0)

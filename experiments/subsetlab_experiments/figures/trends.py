@@ -7,7 +7,7 @@ import pandas as pd
 
 from subsetlab_experiments.analysis import summarise
 from subsetlab_experiments.figures.canvas import MUTED, Sheet
-from subsetlab_experiments.figures.facets import Grid, Panel, side_by_side, wrap
+from subsetlab_experiments.figures.facets import Panel, PanelLayout, side_by_side, wrap
 from subsetlab_experiments.figures.point_labels import name_points
 from subsetlab_experiments.figures.scales import GAP_LABEL, gap_scale, log_scale, share_scale
 
@@ -23,9 +23,11 @@ def quality_against_time(sheet: Sheet, runs: pd.DataFrame) -> None:
     shares = 100 * np.array([row.share_best for row in rows])
     gaps = np.array([row.mean_gap_percent for row in rows])
 
-    grid = Grid([Panel("Higher is better", runs), Panel("Lower is better", runs)], columns=2)
+    layout = PanelLayout(
+        [Panel("Higher is better", runs), Panel("Lower is better", runs)], columns=2
+    )
     (left, _), (right, _) = sheet.panels(
-        grid, "Mean total CPU (s)", "", height=2.6, lines=False, shared_y=False
+        layout, "Mean total CPU (s)", "", height=2.6, lines=False, shared_y=False
     )
     left.set_ylabel("Best subset found (% of problems)")
     right.set_ylabel("Mean relative gap (%)")
@@ -42,10 +44,10 @@ def quality_against_time(sheet: Sheet, runs: pd.DataFrame) -> None:
 
 def gap_against_k(sheet: Sheet, runs: pd.DataFrame) -> None:
     """A panel for each source of problems, with the mean gap at each k."""
-    grid = wrap(runs, "source")
-    if len(grid.panels) <= 3:
-        grid = Grid(grid.panels, columns=1)
-    for axes, panel in sheet.panels(grid, "k", GAP_LABEL, height=2.3):
+    layout = wrap(runs, "source")
+    if len(layout.panels) <= 3:
+        layout = PanelLayout(layout.panels, columns=1)
+    for axes, panel in sheet.panels(layout, "k", GAP_LABEL, height=2.3):
         gap_scale(axes, "y", runs["gap"].max())
         means = panel.runs.groupby(["k", "solver"])["gap"].mean().unstack()
         for solver, gaps in means.items():

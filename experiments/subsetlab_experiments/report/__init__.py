@@ -1,6 +1,6 @@
 """An experiment's results for people: a headline, tables and the one-file report."""
 
-from subsetlab_experiments.report.export import Table
+from subsetlab_experiments.report.export import ResultTable
 from subsetlab_experiments.report.headline import headline
 from subsetlab_experiments.report.page import (
     About,
@@ -18,7 +18,7 @@ __all__ = [
     "TABLES",
     "About",
     "Environment",
-    "Table",
+    "ResultTable",
     "build_table",
     "detail_tables",
     "has_results",

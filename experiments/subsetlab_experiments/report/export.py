@@ -22,7 +22,7 @@ MISSING = "–"
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """A table whose first `keys` columns say what a row is about, and whose others are figures.
 
     `bars` names the columns of percentages that a page also draws as bars.
@@ -65,7 +65,7 @@ def csv_cell(value: T) -> T | str:
     return value
 
 
-def render_table(table: Table, format: TableFormat) -> str:
+def render_table(table: ResultTable, format: TableFormat) -> str:
     """The table as a file's text. CSV keeps every digit; LaTeX needs the booktabs package."""
     if format not in _WRITERS:
         raise InputError(f"unknown format {format!r}; {suggestion(format, _WRITERS)}", "format")
@@ -78,11 +78,11 @@ def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
-def _csv(table: Table) -> str:
+def _csv(table: ResultTable) -> str:
     return csv_lines([table.header, *table.rows])
 
 
-def _markdown(table: Table) -> str:
+def _markdown(table: ResultTable) -> str:
     def line(cells: Sequence[str]) -> str:
         return "| " + " | ".join(map(_markdown_text, cells)) + " |\n"
 
@@ -94,7 +94,7 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", _one_line(text))
 
 
-def _latex(table: Table) -> str:
+def _latex(table: ResultTable) -> str:
     def line(cells: Sequence[str]) -> str:
         return "    " + " & ".join(map(_latex_text, cells)) + r" \\"
 
@@ -141,4 +141,4 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-_WRITERS: dict[str, Callable[[Table], str]] = {"csv": _csv, "md": _markdown, "tex": _latex}
+_WRITERS: dict[str, Callable[[ResultTable], str]] = {"csv": _csv, "md": _markdown, "tex": _latex}

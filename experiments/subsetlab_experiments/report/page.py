@@ -11,7 +11,7 @@ import pandas as pd
 
 from subsetlab_experiments import figures
 from subsetlab_experiments.analysis.measures import measures
-from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, Table, render_table
+from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, ResultTable, render_table
 from subsetlab_experiments.report.headline import headline
 from subsetlab_experiments.report.tables import build_table, varying
 
@@ -95,7 +95,7 @@ def summary_axes(runs: pd.DataFrame) -> list[str]:
     return varying(runs, ["dataset", "correlation", "regime", "size_class"])
 
 
-def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[Table]:
+def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[ResultTable]:
     """The tables after the ranking that have something to say about these runs."""
     if not has_results(runs):
         return []
@@ -116,7 +116,7 @@ def _template() -> jinja2.Template:
     )
 
 
-def _table_downloads(table: Table) -> dict[str, str]:
+def _table_downloads(table: ResultTable) -> dict[str, str]:
     return {
         format: _data_url(render_table(table, format).encode(), f"{media_type};charset=utf-8")
         for format, media_type in TABLE_MEDIA_TYPES.items()

@@ -9,7 +9,7 @@ import pandas as pd
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import SummaryRow, pairwise, ranking, summarise
 from subsetlab_experiments.analysis.summary import checked_axes
-from subsetlab_experiments.report.export import Cell, Table
+from subsetlab_experiments.report.export import Cell, ResultTable
 
 TABLES = ("ranking", "summary", "cpu-by-size", "cpu-by-k", "limit-hits", "win-tie-loss")
 
@@ -40,7 +40,7 @@ _COLUMN_NOTES = (
 )
 
 
-def build_table(name: str, runs: pd.DataFrame, by: Sequence[str] = ()) -> Table:
+def build_table(name: str, runs: pd.DataFrame, by: Sequence[str] = ()) -> ResultTable:
     """One of `TABLES`. `by` groups the summary; the others choose their own rows."""
     axes = checked_axes(by)
     match name:
@@ -74,8 +74,8 @@ def heading(axis: str) -> str:
     return _HEADINGS.get(axis, axis.replace("_", " ").capitalize())
 
 
-def _measures_table(name: str, title: str, rows: list[SummaryRow], axes: list[str]) -> Table:
-    return Table(
+def _measures_table(name: str, title: str, rows: list[SummaryRow], axes: list[str]) -> ResultTable:
+    return ResultTable(
         name,
         title,
         _COLUMN_NOTES,
@@ -89,12 +89,12 @@ def _measures_table(name: str, title: str, rows: list[SummaryRow], axes: list[st
     )
 
 
-def _cpu_table(name: str, title: str, runs: pd.DataFrame, axes: list[str]) -> Table:
+def _cpu_table(name: str, title: str, runs: pd.DataFrame, axes: list[str]) -> ResultTable:
     caption = "Mean CPU seconds of the search, without set-up. Runs that a limit stopped count."
     return _solver_columns(name, title, caption, runs, axes, attrgetter("mean_cpu_seconds"))
 
 
-def _limits_table(name: str, runs: pd.DataFrame) -> Table:
+def _limits_table(name: str, runs: pd.DataFrame) -> ResultTable:
     return _solver_columns(
         name,
         "Limit hits",
@@ -112,7 +112,7 @@ def _solver_columns(
     runs: pd.DataFrame,
     axes: list[str],
     figure: Callable[[SummaryRow], Cell],
-) -> Table:
+) -> ResultTable:
     """One figure, with a row for each group and a column for each solver."""
     solvers = runs["solver"].unique().tolist()
     rows = []
@@ -121,11 +121,11 @@ def _solver_columns(
         figures = [figure(by_solver[s]) if s in by_solver else None for s in solvers]
         rows.append([*keys, max(row.runs for row in by_solver.values()), *figures])
     header = [*map(heading, axes), "Problems", *solvers]
-    return Table(name, title, caption, header, rows, keys=len(axes))
+    return ResultTable(name, title, caption, header, rows, keys=len(axes))
 
 
-def _pairs_table(name: str, runs: pd.DataFrame) -> Table:
-    return Table(
+def _pairs_table(name: str, runs: pd.DataFrame) -> ResultTable:
+    return ResultTable(
         name,
         "Wins, ties and losses",
         "Problems on which the solver's RSS is below, equal to or above its rival's. p is from "

@@ -12,7 +12,7 @@ from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import score
 from subsetlab_solvers.tabu.search import TabuParams, tabu
 
-# Work, as the referee counts it. Up to _ORDINARY columns the search usually ends well within the
+# Work, as `SearchState` counts it. Up to _ORDINARY columns the search usually ends well within the
 # full amount. Beyond, it succeeds quickly or not at all, so the allowance falls to the token one.
 _FULL_WORK = 1e9
 _TOKEN_WORK = 4e6

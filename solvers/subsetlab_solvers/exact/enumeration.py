@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices
-from subsetlab_solvers.exact.state import Referee, offer, residual
+from subsetlab_solvers.exact.state import SearchState, offer, residual
 from subsetlab_solvers.linalg.tolerances import DEPENDENT, EPSILON, NEGLIGIBLE
 from subsetlab_solvers.runtime.kernel import kernel
 
@@ -41,10 +41,10 @@ class Remainder(NamedTuple):
     rss: float
 
 
-def enumerate_sets(referee: Referee, rest: Remainder, count: int) -> Iterator[None]:
+def enumerate_sets(state: SearchState, rest: Remainder, count: int) -> Iterator[None]:
     """Try every `count` ≥ 2 of the columns, in bounded memory, pausing every millisecond or so."""
     if count <= 3:
-        yield from _scan_tiles(referee, rest, count)
+        yield from _scan_tiles(state, rest, count)
         return
     for prefix in combinations(range(len(rest.columns) - 3), count - 3):
         vectors = rest.vectors[[*prefix, *range(prefix[-1] + 1, len(rest.vectors))]]
@@ -54,15 +54,15 @@ def enumerate_sets(referee: Referee, rest: Remainder, count: int) -> Iterator[No
                 for start in range(0, len(vectors), 4 * _TILE):
                     block = vectors[start : start + 4 * _TILE]
                     block -= np.outer(block @ pivot, pivot / square)
-                    referee.tally["work"] += 2 * block.size
+                    state.tally["work"] += 2 * block.size
                     yield
         fixed = np.append(rest.fixed, rest.columns[list(prefix)])
         later = Remainder(vectors, rest.columns[prefix[-1] + 1 :], fixed, rest.rss)
-        yield from _scan_tiles(referee, later, 3)
+        yield from _scan_tiles(state, later, 3)
 
 
-def _scan_tiles(referee: Referee, rest: Remainder, count: int) -> Iterator[None]:
-    tally, size = referee.tally[0], len(rest.columns)
+def _scan_tiles(state: SearchState, rest: Remainder, count: int) -> Iterator[None]:
+    tally, size = state.tally[0], len(rest.columns)
     columns = rest.vectors[:size]
 
     @lru_cache(_CACHED_TILES)
@@ -83,36 +83,36 @@ def _scan_tiles(referee: Referee, rest: Remainder, count: int) -> Iterator[None]
                 scaled, diagonal = _screen(rest, cutoff)
                 tile.cache_clear()
             if count == 2:
-                _scan_pairs(referee, rest, tile(top, left), top, left, -1, 0 * diagonal, diagonal)
+                _scan_pairs(state, rest, tile(top, left), top, left, -1, 0 * diagonal, diagonal)
                 pivot = end
             else:
                 tiles = tile(first, top), tile(first, left), tile(top, left)
-                pivot = _scan_triples(referee, rest, *tiles, first, top, left, pivot, diagonal)
+                pivot = _scan_triples(state, rest, *tiles, first, top, left, pivot, diagonal)
             yield
 
 
 @kernel
-def finish(referee: Referee, rest: Remainder, count: int) -> None:
+def finish(state: SearchState, rest: Remainder, count: int) -> None:
     """Try every one, two or three of a few dozen columns."""
     size, n = len(rest.columns), rest.vectors.shape[1]
-    scaled, diagonal = _screen(rest, referee.tally[0].cutoff)
-    referee.tally[0].work += 200 + size * (10 + n)
+    scaled, diagonal = _screen(rest, state.tally[0].cutoff)
+    state.tally[0].work += 200 + size * (10 + n)
     zero: Any = np.int64(0)  # For a literal, Numba would compile each callee once more.
     if count == 1:
         for j in range(size):
             if diagonal[j] <= 0.0:
-                _refit(referee, rest, zero - 1, zero - 1, j)
+                _refit(state, rest, zero - 1, zero - 1, j)
         return
     M = np.dot(rest.vectors[:size], rest.vectors[:size].T)
     for i in range(size):
         for j in range(size):
             M[i, j] -= scaled[i] * scaled[j]
-    referee.tally[0].work += size * size * (1 + n // 32)
+    state.tally[0].work += size * size * (1 + n // 32)
     pivot = zero
     if count == 2:
-        _scan_pairs(referee, rest, M, zero, zero, zero - 1, np.zeros(size), diagonal)
+        _scan_pairs(state, rest, M, zero, zero, zero - 1, np.zeros(size), diagonal)
     while count == 3 and pivot < size:
-        pivot = _scan_triples(referee, rest, M, M, M, zero, zero, zero, pivot, diagonal)
+        pivot = _scan_triples(state, rest, M, M, M, zero, zero, zero, pivot, diagonal)
 
 
 @kernel
@@ -141,7 +141,7 @@ def _screen(rest: Remainder, cutoff: float) -> tuple[Floats, Floats]:
 
 @kernel
 def _scan_triples(
-    referee: Referee,
+    state: SearchState,
     rest: Remainder,
     ai: Floats,
     aj: Floats,
@@ -156,7 +156,7 @@ def _scan_triples(
 
     Goes from a = `pivot` for one slice of work, and returns the next a.
     """
-    tally = referee.tally[0]
+    tally = state.tally[0]
     limit = tally.work + WORK_PER_SLICE
     g, d = np.empty(len(diagonal)), np.empty(len(diagonal))
     for a in range(pivot, first + len(ai)):
@@ -166,7 +166,7 @@ def _scan_triples(
         _eliminate(ai[a - first], scale, diagonal, top, g, d)
         if left != top:
             _eliminate(aj[a - first], scale, diagonal, left, g, d)
-        _scan_pairs(referee, rest, ij, top, left, a, g, d)
+        _scan_pairs(state, rest, ij, top, left, a, g, d)
     return first + len(ai)
 
 
@@ -182,7 +182,14 @@ def _eliminate(
 
 @kernel
 def _scan_pairs(
-    referee: Referee, rest: Remainder, ij: Floats, top: int, left: int, a: int, g: Floats, d: Floats
+    state: SearchState,
+    rest: Remainder,
+    ij: Floats,
+    top: int,
+    left: int,
+    a: int,
+    g: Floats,
+    d: Floats,
 ) -> None:
     """Test a < i < j in one tile: with column a's Cholesky row g, (M_ij − g_i g_j)² < d_i d_j."""
     width, work = ij.shape[1], 40
@@ -208,8 +215,8 @@ def _scan_pairs(
             for i in range(i0, i3 + 1):
                 for at in range(max(i + 1, left), left + width):
                     if _fails(ij[i - top, at - left] - g[i] * g[at], _positive(d[i]), d[at]):
-                        _refit(referee, rest, a, i, at)
-    referee.tally[0].work += work
+                        _refit(state, rest, a, i, at)
+    state.tally[0].work += work
 
 
 @kernel
@@ -224,9 +231,9 @@ def _fails(h: float, d_i: float, d_j: float) -> bool:
 
 
 @kernel
-def _refit(referee: Referee, rest: Remainder, a: int, i: int, j: int) -> None:
+def _refit(state: SearchState, rest: Remainder, a: int, i: int, j: int) -> None:
     """Fit a set that failed the test, and offer it if it is any good. −1 stands for no column."""
-    tally, fixed = referee.tally[0], len(rest.fixed)
+    tally, fixed = state.tally[0], len(rest.fixed)
     count = 1 + (a >= 0) + (i >= 0)
     rows, columns = np.empty(count, np.int64), np.empty(fixed + count, np.int64)
     for place in range(count):
@@ -236,4 +243,4 @@ def _refit(referee: Referee, rest: Remainder, a: int, i: int, j: int) -> None:
     if rest.rss + residual(rest.vectors, rows, np.empty(count)) <= tally.cutoff:
         for place in range(fixed):
             columns[place] = rest.fixed[place]
-        offer(referee, columns, DEPENDENT)
+        offer(state, columns, DEPENDENT)

@@ -7,16 +7,16 @@ import numpy as np
 from subsetlab_solvers.contract import Answer, Control, Params, StopReason, Support
 from subsetlab_solvers.exact.state import (
     PROOF_TOLERANCE,
-    Referee,
+    SearchState,
     best_support,
     lower_bound,
-    new_referee,
+    new_state,
     offer,
 )
 from subsetlab_solvers.exact.tree import new_stack, open_bound, walk
 from subsetlab_solvers.linalg.tolerances import DEPENDENT, PERFECT, REDUNDANT
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.reduced_rows import Factor, factor_of, independent_triangle
+from subsetlab_solvers.problem.reduced_rows import ReducedRows, independent_triangle, reduced_rows
 from subsetlab_solvers.runtime.kernel import tie_limit
 from subsetlab_solvers.tabu.search import TabuParams, tabu
 
@@ -36,22 +36,22 @@ def prove(
     """
     if k == 1 or problem.null_rss == 0:
         return _best_column(problem)
-    factor = factor_of(problem)
-    referee = new_referee(factor, k)
-    tally = referee.tally[0]
+    factor = reduced_rows(problem)
+    state = new_state(factor, k)
+    tally = state.tally[0]
     places = np.unique(factor.places[np.asarray(start, dtype=np.int64)])
-    offer(referee, np.empty(0, np.int64), DEPENDENT)
-    offer(referee, factor.columns[places[places >= 0]], REDUNDANT)
+    offer(state, np.empty(0, np.int64), DEPENDENT)
+    offer(state, factor.columns[places[places >= 0]], REDUNDANT)
 
     reason: StopReason = "converged"
     unexplored = factor.rss
-    if k < factor.rank or not _is_proven(referee, unexplored):
+    if k < factor.rank or not _is_proven(state, unexplored):
         stack = new_stack(factor, k)
         published = tally["rss"]
-        for _ in walk(referee, stack):
+        for _ in walk(state, stack):
             if tally["rss"] < published:
                 published = tally["rss"]
-                control.publish(best_support(referee))
+                control.publish(best_support(state))
             if stack.height[0] and control.expired():
                 reason = "cpu_limit"
                 break
@@ -60,11 +60,11 @@ def prove(
         unexplored = open_bound(stack)
 
     if reason != "cpu_limit":
-        _prefer_first_columns(factor, referee)
-    support, nodes = best_support(referee), int(tally["nodes"])
-    if _is_proven(referee, unexplored):
-        return Answer(support, "optimal", nodes, _own_rss(referee))
-    return Answer(support, reason, nodes, lower_bound(referee, unexplored))
+        _prefer_first_columns(factor, state)
+    support, nodes = best_support(state), int(tally["nodes"])
+    if _is_proven(state, unexplored):
+        return Answer(support, "optimal", nodes, _own_rss(state))
+    return Answer(support, reason, nodes, lower_bound(state, unexplored))
 
 
 def _best_column(problem: Problem) -> Answer:
@@ -74,22 +74,22 @@ def _best_column(problem: Problem) -> Answer:
     return Answer([j] if usable else [], "optimal", 0, float(rss[j]))
 
 
-def _own_rss(referee: Referee) -> float:
-    return float(referee.tally[0]["rss"])
+def _own_rss(state: SearchState) -> float:
+    return float(state.tally[0]["rss"])
 
 
-def _is_proven(referee: Referee, unexplored: float) -> bool:
-    rss = _own_rss(referee)
-    return rss <= PERFECT or lower_bound(referee, unexplored) >= rss * (1 - PROOF_TOLERANCE)
+def _is_proven(state: SearchState, unexplored: float) -> bool:
+    rss = _own_rss(state)
+    return rss <= PERFECT or lower_bound(state, unexplored) >= rss * (1 - PROOF_TOLERANCE)
 
 
-def _prefer_first_columns(factor: Factor, referee: Referee) -> None:
+def _prefer_first_columns(factor: ReducedRows, state: SearchState) -> None:
     """Offer the lowest-numbered basis of the best set's span, a tie that may have gone unseen."""
-    if len(factor.columns) == factor.rank or not (support := best_support(referee)):
+    if len(factor.columns) == factor.rank or not (support := best_support(state)):
         return
     basis = np.linalg.qr(factor.vectors[factor.places[support]].T)[0]
     squares = np.einsum("ij,ij->i", factor.vectors, factor.vectors)
     outside = (squares - np.sum((factor.vectors @ basis) ** 2, axis=1))[:-1]
     inside = np.sort(factor.columns[outside <= REDUNDANT])
     kept, _ = independent_triangle(factor.vectors[[*factor.places[inside], -1]].T)
-    offer(referee, inside[kept[: len(support)]], DEPENDENT)
+    offer(state, inside[kept[: len(support)]], DEPENDENT)

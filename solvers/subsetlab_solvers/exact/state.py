@@ -11,7 +11,7 @@ import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.linalg.tolerances import EPSILON, NEGLIGIBLE, PERFECT
-from subsetlab_solvers.problem.reduced_rows import Factor
+from subsetlab_solvers.problem.reduced_rows import ReducedRows
 from subsetlab_solvers.runtime.kernel import kernel, tie_limit
 
 # "Optimal" means that no set has an RSS lower by more than this share.
@@ -37,8 +37,8 @@ _TALLY = np.dtype(
 )
 
 
-class Referee(NamedTuple):
-    """The fields of a Factor, as kernels can read them, with the best set and one _TALLY."""
+class SearchState(NamedTuple):
+    """The fields of a ReducedRows, as kernels can read them, with the best set and one _TALLY."""
 
     vectors: Floats
     places: Indices
@@ -48,44 +48,44 @@ class Referee(NamedTuple):
     tally: Any
 
 
-def new_referee(factor: Factor, k: int) -> Referee:
+def new_state(factor: ReducedRows, k: int) -> SearchState:
     tally = np.zeros(1, _TALLY)
     tally["rss"] = tally["barred"] = tally["cutoff"] = math.inf
     best = np.zeros(k, np.int64)
-    return Referee(factor.vectors, factor.places, factor.rss, factor.error, best, tally)
+    return SearchState(factor.vectors, factor.places, factor.rss, factor.error, best, tally)
 
 
-def best_support(referee: Referee) -> list[int]:
-    return referee.best[: referee.tally[0]["size"]].tolist()
+def best_support(state: SearchState) -> list[int]:
+    return state.best[: state.tally[0]["size"]].tolist()
 
 
-def lower_bound(referee: Referee, unexplored: float) -> float:
+def lower_bound(state: SearchState, unexplored: float) -> float:
     """A bound on every set, given one on those that the search has not reached."""
-    tally = referee.tally[0]
+    tally = state.tally[0]
     root = math.sqrt(max(min(unexplored, tally["cutoff"]), 0.0))
-    return float(min(max(root - referee.error, 0.0) ** 2, tally["barred"], tally["rss"]))
+    return float(min(max(root - state.error, 0.0) ** 2, tally["barred"], tally["rss"]))
 
 
 @kernel
-def offer(referee: Referee, columns: Indices, least_pivot: float) -> None:
+def offer(state: SearchState, columns: Indices, least_pivot: float) -> None:
     """Judge a set. It can be chosen if its pivots, in ascending order, exceed `least_pivot`."""
-    tally, size = referee.tally[0], len(columns)
+    tally, size = state.tally[0], len(columns)
     support, rows = np.empty(size, np.int64), np.empty(size, np.int64)
     for j in columns:
         place = 0
         for other in columns:
             place += other < j
-        support[place], rows[place] = j, referee.places[j]
+        support[place], rows[place] = j, state.places[j]
     pivots = np.empty(size)
-    rss = referee.full_rss + residual(referee.vectors, rows, pivots)
-    tally.work += 200 + size * size * (8 + referee.vectors.shape[1] // 4)
+    rss = state.full_rss + residual(state.vectors, rows, pivots)
+    tally.work += 200 + size * size * (8 + state.vectors.shape[1] // 4)
 
     kept, weakest, comparison = 0, 1.0, 0
     for a in range(size):
         if pivots[a] > NEGLIGIBLE**2:
             support[kept], weakest = support[a], min(weakest, pivots[a])
             if comparison == 0 and kept < tally.size:
-                comparison = support[kept] - referee.best[kept]
+                comparison = support[kept] - state.best[kept]
             kept += 1
 
     improves = tie_limit(rss) < tally.rss
@@ -96,7 +96,7 @@ def offer(referee: Referee, columns: Indices, least_pivot: float) -> None:
     elif rss <= tie_limit(tally.rss):
         if improves or (comparison if comparison else kept - tally.size) < 0:
             for a in range(kept):
-                referee.best[a] = support[a]
+                state.best[a] = support[a]
             tally.size, tally.rss = kept, min(rss, tally.rss)
         tally.fruitless = 0 if improves else tally.fruitless + 1
 
@@ -105,7 +105,7 @@ def offer(referee: Referee, columns: Indices, least_pivot: float) -> None:
     elif tally.fruitless > _PATIENCE:
         tally.cutoff = min(tally.cutoff, min(tally.rss, tally.barred) * (1 - PROOF_TOLERANCE / 2))
     else:
-        generous = (math.sqrt(tie_limit(tally.rss)) + referee.error) ** 2 * (1 + _SLACK)
+        generous = (math.sqrt(tie_limit(tally.rss)) + state.error) ** 2 * (1 + _SLACK)
         tally.cutoff = min(tally.cutoff, generous)
 
 

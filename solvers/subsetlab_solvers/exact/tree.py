@@ -13,10 +13,10 @@ import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.exact.enumeration import WORK_PER_SLICE, Remainder, enumerate_sets, finish
-from subsetlab_solvers.exact.state import Referee, offer
+from subsetlab_solvers.exact.state import SearchState, offer
 from subsetlab_solvers.linalg.givens import PRICE, PRICED_AT_ONCE, bring_to_front, drop_first, price
 from subsetlab_solvers.linalg.tolerances import DEPENDENT
-from subsetlab_solvers.problem.reduced_rows import Factor
+from subsetlab_solvers.problem.reduced_rows import ReducedRows
 from subsetlab_solvers.runtime.kernel import kernel
 
 _STACK_BYTES = 128 * 2**20
@@ -41,12 +41,12 @@ class Stack(NamedTuple):
     R: Floats  # levels × rank × (p + 1)
     columns: Indices  # levels × p
     prices: Any  # levels × p, of PRICE
-    weights: Floats  # Factor.weights
+    weights: Floats  # ReducedRows.weights
     fixed: Indices  # k
     height: Indices
 
 
-def new_stack(factor: Factor, k: int) -> Stack:
+def new_stack(factor: ReducedRows, k: int) -> Stack:
     p = len(factor.columns)
     levels = max(1, min(k, _STACK_BYTES // factor.vectors.nbytes))
     stack = Stack(
@@ -63,13 +63,13 @@ def new_stack(factor: Factor, k: int) -> Stack:
     return stack
 
 
-def walk(referee: Referee, stack: Stack) -> Iterator[None]:
+def walk(state: SearchState, stack: Stack) -> Iterator[None]:
     """Search the whole tree, pausing every millisecond or so."""
     while stack.height[0]:
-        if _advance(referee, stack):
+        if _advance(state, stack):
             level = stack.height[0] - 1
             rest = _remainder(stack, level)
-            yield from enumerate_sets(referee, rest, len(stack.fixed) - len(rest.fixed))
+            yield from enumerate_sets(state, rest, len(stack.fixed) - len(rest.fixed))
             stack.height[0] = level
         yield
 
@@ -88,9 +88,9 @@ def open_bound(stack: Stack) -> float:
 
 
 @kernel
-def _advance(referee: Referee, stack: Stack) -> bool:
+def _advance(state: SearchState, stack: Stack) -> bool:
     """Do one slice of work. True if the top node is too large for anything but `enumerate_sets`."""
-    tally, p = referee.tally[0], stack.columns.shape[1]
+    tally, p = state.tally[0], stack.columns.shape[1]
     limit = tally.work + WORK_PER_SLICE
     scratch = np.empty((PRICED_AT_ONCE, p + 1))
     while stack.height[0] and tally.work < limit:
@@ -106,12 +106,12 @@ def _advance(referee: Referee, stack: Stack) -> bool:
             size = min(rank, room)
             for j in range(size):
                 stack.fixed[node.top + j] = stack.columns[level, node.left + j]
-            offer(referee, stack.fixed[: node.top + size], DEPENDENT)
+            offer(state, stack.fixed[: node.top + size], DEPENDENT)
             stack.height[0] = level
         elif room <= 3 and not forced:
             if room > 1 and free > _FEW_COLUMNS:
                 return True
-            finish(referee, _remainder(stack, level), room)
+            finish(state, _remainder(stack, level), room)
             stack.height[0] = level
         elif node.priced < rank:
             _price_columns(stack, level, gap, tally, limit, scratch)

@@ -11,7 +11,7 @@ from subsetlab_solvers.linalg.tolerances import ROUNDING
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.runtime.incumbent import Incumbent
 from subsetlab_solvers.runtime.kernel import kernel
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 
 _PRODUCTS_PER_CHUNK = 2_000_000
 
@@ -28,7 +28,7 @@ class DfoParams(Params):
 
 def dfo(problem: Problem, k: int, params: DfoParams, control: Control) -> Answer:
     """Discrete first-order method: hard-thresholded gradient steps from the OLS start."""
-    subset, best = Subset(problem, k, full_gram=problem.is_tall), Incumbent(control)
+    subset, best = ActiveSet(problem, k, full_gram=problem.is_tall), Incumbent(control)
     subset.choose_largest(problem.ols_coefficients, control.expired)
     beta = problem.ols_coefficients[subset.columns]
     stop_reason, iterations = descend(subset, beta, params, control, best)
@@ -36,7 +36,7 @@ def dfo(problem: Problem, k: int, params: DfoParams, control: Control) -> Answer
 
 
 def descend(
-    subset: Subset, beta: Floats, params: DfoParams, control: Control, best: Incumbent
+    subset: ActiveSet, beta: Floats, params: DfoParams, control: Control, best: Incumbent
 ) -> tuple[StopReason, int]:
     """Step from coefficients `beta` on `subset`, and offer the outcome to `best`."""
     rss, gradient = _evaluate(subset, beta)
@@ -71,7 +71,7 @@ def descend(
     return "cpu_limit" if control.expired() else stop_reason, iterations
 
 
-def _evaluate(subset: Subset, beta: Floats) -> tuple[float, Floats]:
+def _evaluate(subset: ActiveSet, beta: Floats) -> tuple[float, Floats]:
     """The RSS and Xᵀ(y − Xβ) at `beta`, from its distance to the least-squares coefficients."""
     excess = subset.projections[:, subset.columns] @ (beta - subset.coefficients)
     return subset.rss + float(excess @ excess), subset.r - excess @ subset.projections

@@ -11,7 +11,7 @@ from subsetlab_solvers.contract import Answer, Control, Floats, StopReason
 from subsetlab_solvers.gradient.dfo import DfoParams, descend
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.runtime.incumbent import Incumbent
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 
 
 class DfonParams(DfoParams):
@@ -22,7 +22,7 @@ class DfonParams(DfoParams):
 
 def dfon(problem: Problem, k: int, params: DfonParams, control: Control) -> Answer:
     """The best of several dfo runs: one from the OLS start, the others from random supports."""
-    subset, best = Subset(problem, k, full_gram=problem.gram_fits), Incumbent(control)
+    subset, best = ActiveSet(problem, k, full_gram=problem.gram_fits), Incumbent(control)
     stop_reason: StopReason = "converged"
     iterations = 0
     for beta in islice(_starts(subset, control), params.starts):
@@ -35,7 +35,7 @@ def dfon(problem: Problem, k: int, params: DfonParams, control: Control) -> Answ
     return Answer(best.support, stop_reason, iterations)
 
 
-def _starts(subset: Subset, control: Control) -> Iterator[Floats]:
+def _starts(subset: ActiveSet, control: Control) -> Iterator[Floats]:
     """Move `subset` to one support after another, none twice, and yield its coefficients."""
     problem = subset.problem
     subset.choose_largest(problem.ols_coefficients, control.expired)

@@ -14,7 +14,7 @@ from subsetlab_solvers.linalg.symmetric import (
     minimum_norm_solution,
 )
 from subsetlab_solvers.problem.inputs import checked_data
-from subsetlab_solvers.problem.standardised import Columns, read_only
+from subsetlab_solvers.problem.standardised import Standardised, read_only
 from subsetlab_solvers.runtime.ledger import Ledger
 
 _BLOCK = 768  # Rows or columns standardised at a time on the way to a cross product.
@@ -34,8 +34,8 @@ class Problem:
         if not isinstance(fit_intercept, bool | np.bool_):
             raise InputError(f"must be True or False, not {fit_intercept!r:.60}", "fit_intercept")
         matrix, vector = checked_data(X, y)
-        self._columns = Columns(matrix, centre=fit_intercept, field="X")
-        response = Columns(vector[:, None], centre=fit_intercept, field="y")
+        self._columns = Standardised(matrix, centre=fit_intercept, field="X")
+        response = Standardised(vector[:, None], centre=fit_intercept, field="y")
         self.raw_X, self.raw_y = self._columns.raw, read_only(vector)
         self.n, self.p = matrix.shape
         self.fit_intercept = bool(fit_intercept)

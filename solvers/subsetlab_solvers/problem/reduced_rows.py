@@ -21,7 +21,7 @@ _MOST_WEIGHTS = 512
 
 
 @dataclass(frozen=True)
-class Factor:
+class ReducedRows:
     """Row i of `vectors` is the column `columns[i]` in the basis Q, and its last row is z.
 
     The first `rank` vectors form a triangle and the others lie in their span. Constant columns and
@@ -42,7 +42,7 @@ class Factor:
         return self.vectors.shape[1]
 
 
-def factor_of(problem: Problem) -> Factor:
+def reduced_rows(problem: Problem) -> ReducedRows:
     return problem.ledger.shared("factor", lambda: _factorise(problem))
 
 
@@ -56,7 +56,7 @@ def independent_triangle(matrix: Floats) -> tuple[Indices, Floats]:
     return kept[: len(R)], np.delete(R, np.s_[len(R) : len(kept)], axis=1)
 
 
-def _factorise(problem: Problem) -> Factor:
+def _factorise(problem: Problem) -> ReducedRows:
     if problem.p < problem.n and problem.n * problem.p**2 > _LARGEST_PLAIN_QR:
         R, z, order, rss = _from_gram(problem)
     else:
@@ -70,7 +70,7 @@ def _factorise(problem: Problem) -> Factor:
     places[order] = places[first]
     vectors = np.ascontiguousarray(np.vstack([R.T[rows], z]))
     error = 16 * EPSILON / np.abs(R.diagonal()).min(initial=1.0)
-    return Factor(vectors, first[rows], places, rss, error, _weights(vectors[:-1], places))
+    return ReducedRows(vectors, first[rows], places, rss, error, _weights(vectors[:-1], places))
 
 
 def _weights(vectors: Floats, places: Indices) -> Floats:

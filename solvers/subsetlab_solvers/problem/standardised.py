@@ -22,7 +22,7 @@ def read_only(array: Floats) -> Floats:
     return view
 
 
-class Columns:
+class Standardised:
     """Column j is (raw[:, j] − means[j] − remainders[j]) · scales[j]: of unit norm, or all zeros.
 
     A remainder is the part of a mean that one float cannot hold, as when values are 1e9 ± 1e-6.

@@ -24,7 +24,7 @@ _DROPS_BEFORE_REFACTORING = 64
 _SAME_MAGNITUDE = 1e-9
 
 
-class Subset:
+class ActiveSet:
     """At most k columns, at first none. `full_gram` reads rows from all of G, not one by one."""
 
     def __init__(self, problem: Problem, k: int, *, full_gram: bool = False) -> None:

@@ -7,7 +7,7 @@ from subsetlab_core.errors import InputError
 from subsetlab_solvers.contract import Answer, Control, Floats, Indices, Params
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.reduced_rows import factor_of, independent_triangle
+from subsetlab_solvers.problem.reduced_rows import independent_triangle, reduced_rows
 from subsetlab_solvers.runtime.kernel import kernel, tie_limit
 
 
@@ -39,7 +39,7 @@ def backward(problem: Problem, k: int, params: Params, control: Control) -> Answ
 
 def _full_fit(problem: Problem) -> tuple[Indices, Floats, Floats, float]:
     """The independent columns, W = R⁻¹ and z = Qᵀy of their QR, and their RSS."""
-    factor = factor_of(problem)
+    factor = reduced_rows(problem)
     columns = np.sort(factor.columns)
     if not len(columns):
         return columns, np.empty((0, 0)), np.empty(0), factor.rss

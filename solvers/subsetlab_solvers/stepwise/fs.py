@@ -2,12 +2,12 @@
 
 from subsetlab_solvers.contract import Answer, Control, Params
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 
 
 def fs(problem: Problem, k: int, params: Params, control: Control) -> Answer:
     """Forward selection: add the column that lowers the RSS most, k times."""
-    subset = Subset(problem, k)
+    subset = ActiveSet(problem, k)
     while not subset.is_complete and (j := subset.best_addition()) is not None:
         control.publish(support := [*subset.columns, j])
         if len(support) == subset.k:  # Adding it would cost a pass over X, for its row of G.

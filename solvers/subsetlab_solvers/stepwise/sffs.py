@@ -5,7 +5,7 @@ from typing import NamedTuple
 from subsetlab_solvers.contract import Answer, Control, Params
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.runtime.incumbent import Incumbent, better
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 
 
 class _Record(NamedTuple):
@@ -17,7 +17,7 @@ class _Record(NamedTuple):
 
 def sffs(problem: Problem, k: int, params: Params, control: Control) -> Answer:
     """Floating forward selection: after each addition, drop columns while that sets a record."""
-    subset, incumbent = Subset(problem, k), Incumbent(control)
+    subset, incumbent = ActiveSet(problem, k), Incumbent(control)
     records = {0: _Record([], subset.rss)}
     moves = 0
     while True:
@@ -37,7 +37,7 @@ def sffs(problem: Problem, k: int, params: Params, control: Control) -> Answer:
             return Answer(incumbent.support, "cpu_limit", moves)
 
 
-def _record_removal(subset: Subset, records: dict[int, _Record]) -> tuple[int, float] | None:
+def _record_removal(subset: ActiveSet, records: dict[int, _Record]) -> tuple[int, float] | None:
     """The cheapest column and the RSS without it, if that beats the record for the smaller size."""
     if len(subset) <= 2:
         return None

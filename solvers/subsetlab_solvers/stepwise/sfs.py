@@ -3,7 +3,7 @@
 from subsetlab_solvers.contract import Answer, Control, Params
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.runtime.incumbent import Incumbent
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 from subsetlab_solvers.stepwise.pair_scan import best_pair
 
 
@@ -19,7 +19,7 @@ def sfs2(problem: Problem, k: int, params: Params, control: Control) -> Answer:
 
 def _swap(problem: Problem, k: int, t: int, control: Control) -> Answer:
     # On tall data the OLS start needs all of G anyway, and so does a pair scan where G fits.
-    subset = Subset(problem, k, full_gram=problem.is_tall or (t == 2 and problem.gram_fits))
+    subset = ActiveSet(problem, k, full_gram=problem.is_tall or (t == 2 and problem.gram_fits))
     subset.choose_largest(problem.ols_coefficients, control.expired)
     best = Incumbent(control)
     best.offer(subset.columns, subset.rss)
@@ -36,7 +36,7 @@ def _swap(problem: Problem, k: int, t: int, control: Control) -> Answer:
     return Answer(best.support, "cpu_limit" if control.expired() else "converged", swaps)
 
 
-def _pick(subset: Subset, dropped: list[int], control: Control) -> list[int]:
+def _pick(subset: ActiveSet, dropped: list[int], control: Control) -> list[int]:
     """As many new columns as were dropped: those whose joint addition gains most."""
     if len(dropped) == 1:
         j = subset.best_addition(barred=dropped)

@@ -14,7 +14,7 @@ from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import score
 from subsetlab_solvers.runtime.incumbent import Incumbent
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 from subsetlab_solvers.stepwise.fs import fs
 from subsetlab_solvers.tabu.pool import Pool, pools
 from subsetlab_solvers.tabu.tableau import TIE
@@ -116,7 +116,7 @@ def _start(
 
 def _pruned(problem: Problem, support: list[int], control: Control) -> list[int]:
     """A perfect fit without the columns that it does not need."""
-    subset = Subset(problem, len(support))
+    subset = ActiveSet(problem, len(support))
     subset.extend(support)
     while len(subset) > 1 and not control.expired():
         (column,), rss = subset.cheapest_removal(1)

@@ -64,13 +64,13 @@ def fit(
     from subsetlab.commands import fit_output
     from subsetlab.commands.fit_progress import watching
     from subsetlab_core.fields import explain
-    from subsetlab_fitting.results import Request, Sample
+    from subsetlab_fitting.results import Options, Sample
     from subsetlab_fitting.selection import requested_sizes, select
     from subsetlab_tables.design.prepare import prepare
     from subsetlab_tables.options import ReadOptions
     from subsetlab_tables.reader import read_table
 
-    request = Request(requested_sizes(k), solver, criterion, folds, seed, time_limit)
+    search = Options(requested_sizes(k), solver, criterion, folds, seed, time_limit)
     if plot:
         _check_plot_path(plot)
     try:
@@ -104,7 +104,7 @@ def fit(
     fit_output.tell(design.notes, design.warnings)
 
     with watching(solver) as observer:
-        selection = select(Sample.of(design), request, observer)
+        selection = select(Sample.of(design), search, observer)
     fit_output.tell((), selection.warnings)
     if json:
         fit_output.print_document(selection, design, notes)

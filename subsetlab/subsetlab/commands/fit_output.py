@@ -9,7 +9,7 @@ from subsetlab.commands.console import err, out, plain_table, print_json
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import counted
 from subsetlab_fitting.criteria import LABELS
-from subsetlab_fitting.results import Columns, Model, Selection
+from subsetlab_fitting.results import Model, Selection, Support
 from subsetlab_tables.design.prepare import Design
 
 # A larger model is shown by how it differs from the one above it.
@@ -79,7 +79,7 @@ def _path_table(selection: Selection, names: Sequence[str]) -> Table:
     table.add_column("proven", no_wrap=True)
     table.add_column("columns", overflow="fold")
     style = {"adjr2": ".4f", "cv": "#.6g"}.get(selection.criterion, ".2f")
-    above: Columns = ()
+    above: Support = ()
     for model in selection.models:
         is_chosen = model is selection.chosen and len(selection.models) > 1
         table.add_row(
@@ -94,7 +94,7 @@ def _path_table(selection: Selection, names: Sequence[str]) -> Table:
     return table
 
 
-def _members(support: Columns, above: Columns, names: Sequence[str]) -> str:
+def _members(support: Support, above: Support, names: Sequence[str]) -> str:
     changes = [f"+ {names[j]}" for j in support if j not in above]
     changes += [f"- {names[j]}" for j in above if j not in support]
     if len(support) <= _MOST_SPELLED_OUT or len(changes) >= len(support):

@@ -57,14 +57,16 @@ def run(
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
     try:
-        _Errand(study, out or _default_folder(study.spec.name), again).complete(settings, workers)
+        _RunCommand(study, out or _default_folder(study.spec.name), again).complete(
+            settings, workers
+        )
     except KeyboardInterrupt:
         err.print("Interrupted. Finished runs are stored, and the same command resumes.")
         raise Exit(130) from None
 
 
 @dataclass
-class _Errand:
+class _RunCommand:
     """One experiment from submission to files, though the service that runs it may change."""
 
     study: "Study"

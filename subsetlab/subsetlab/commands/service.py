@@ -27,7 +27,7 @@ def serve(
     stop = _stop_on_signals()
 
     from subsetlab.local import stack
-    from subsetlab.local.home import Tenancy
+    from subsetlab.local.home import HomeLock
     from subsetlab_core import logs
     from subsetlab_core.settings import load_settings
 
@@ -37,7 +37,9 @@ def serve(
     logs.configure()
     with (
         database_explained(),
-        stack.running(settings, Tenancy(settings), host=host, port=port, workers=workers) as served,
+        stack.running(
+            settings, HomeLock(settings), host=host, port=port, workers=workers
+        ) as served,
     ):
         # Whoever set the token knows it, and a container's output ends up in its log.
         link = "" if settings.token else f"/?token={quote(served.token)}"

@@ -37,7 +37,7 @@ def served_url(settings: Settings) -> str | None:
     return url
 
 
-class Tenancy:
+class HomeLock:
     """The right to run a home's embedded broker and to give its address. One process has it.
 
     It rests on file locks, so it ends with its holder, however that ends.

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from subsetlab.client import Client
-from subsetlab.local.home import Tenancy, find_token, served_url
+from subsetlab.local.home import HomeLock, find_token, served_url
 from subsetlab_core import logs
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings
@@ -24,8 +24,8 @@ class Link:
 @contextmanager
 def find_or_launch(settings: Settings, workers: int | None) -> Iterator[Link]:
     while not (url := settings.url or served_url(settings)):
-        if (tenancy := Tenancy(settings)).take():
-            with _own_service(settings, tenancy, workers) as link:
+        if (home_lock := HomeLock(settings)).take():
+            with _own_service(settings, home_lock, workers) as link:
                 yield link
             return
         time.sleep(0.1)  # Another command is starting the service, or stopping it.
@@ -34,17 +34,19 @@ def find_or_launch(settings: Settings, workers: int | None) -> Iterator[Link]:
 
 
 @contextmanager
-def _own_service(settings: Settings, tenancy: Tenancy, workers: int | None) -> Iterator[Link]:
+def _own_service(settings: Settings, home_lock: HomeLock, workers: int | None) -> Iterator[Link]:
     from subsetlab.local import stack
     from subsetlab_dispatch.broker import Broker
 
     with ExitStack() as parts:
-        parts.callback(tenancy.release)
+        parts.callback(home_lock.release)
         if settings.broker_url:
             broker = parts.enter_context(closing(Broker(settings.broker_url.get_secret_value())))
             if not broker.is_reachable():
                 raise SubsetlabError("the broker cannot be reached; check its URL and password")
         log = parts.enter_context(settings.in_home("service.log").open("a", buffering=1))
         logs.configure(log)
-        served = parts.enter_context(stack.running(settings, tenancy, workers=workers, output=log))
+        served = parts.enter_context(
+            stack.running(settings, home_lock, workers=workers, output=log)
+        )
         yield Link(parts.enter_context(Client(served.url, served.token)), True, served.check)

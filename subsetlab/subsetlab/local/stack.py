@@ -15,7 +15,7 @@ from typing import IO
 import uvicorn
 
 from subsetlab.local import valkey
-from subsetlab.local.home import Tenancy, ensure_token
+from subsetlab.local.home import HomeLock, ensure_token
 from subsetlab_api.app import create_app
 from subsetlab_api.service import Service
 from subsetlab_core.errors import InputError
@@ -50,7 +50,7 @@ class Stack:
 @contextmanager
 def running(
     settings: Settings,
-    tenancy: Tenancy,
+    home_lock: HomeLock,
     *,
     host: str = "127.0.0.1",
     port: int = 0,
@@ -59,10 +59,10 @@ def running(
 ) -> Iterator[Stack]:
     """Serve while the block runs. The parts stop in reverse, so workers hand their jobs back first.
 
-    While another process is the home's tenant its broker is used, and when it leaves we take over.
+    While another process holds the home's lock its broker is used; when it leaves, we take over.
     """
     with ExitStack() as parts:
-        parts.callback(tenancy.release)
+        parts.callback(home_lock.release)
         broker_url, token = valkey.broker_url(settings), ensure_token(settings)
         database = parts.enter_context(closing(Database(settings.database_address())))
         broker = parts.enter_context(closing(Broker(broker_url)))
@@ -73,7 +73,7 @@ def running(
         def start(part: Callable[[threading.Event], None]) -> None:
             stack.parts.append(parts.enter_context(_in_thread(part)))
 
-        start(partial(_keep_home, settings, tenancy, stack.url, output))
+        start(partial(_keep_home, settings, home_lock, stack.url, output))
         _await_embedded_broker(settings, broker)
         reconciler = Reconciler(database, broker, settings.max_attempts)
         service = Service(settings, database, broker, reconciler)
@@ -98,18 +98,18 @@ def _in_thread(part: Callable[[threading.Event], None]) -> Iterator[Future[None]
 
 
 def _keep_home(
-    settings: Settings, tenancy: Tenancy, url: str, output: IO[str] | None, stop: threading.Event
+    settings: Settings, home_lock: HomeLock, url: str, output: IO[str] | None, stop: threading.Event
 ) -> None:
     server: subprocess.Popen[bytes] | None = None
     try:
         while not stop.is_set():
-            if tenancy.take():
+            if home_lock.take():
                 if server and (status := server.poll()) is not None:
                     log.warning("the embedded broker %s; restarting it", describe_exit(status))
                     server = None
                 if not server and not settings.broker_url:
                     server = valkey.start(settings, output)
-                tenancy.announce(url)
+                home_lock.announce(url)
             stop.wait(_KEEP_SECONDS)
     finally:
         if server:

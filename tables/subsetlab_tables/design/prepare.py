@@ -14,7 +14,7 @@ from subsetlab_tables.column_names import find_name
 from subsetlab_tables.design.cautions import number_cautions, spelling_cautions
 from subsetlab_tables.design.complete_rows import checked_weights, complete_rows
 from subsetlab_tables.design.terms import drop_redundant, plain_terms, products
-from subsetlab_tables.design.transform import Encoding, Factor, Term, design_matrix
+from subsetlab_tables.design.transform import Feature, Term, Transform, design_matrix
 from subsetlab_tables.size_limit import BYTES_PER_CELL, DEFAULT_MAX_BYTES, check_size
 from subsetlab_tables.table import Table
 
@@ -38,7 +38,7 @@ class Design:
     forced: tuple[int, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    encoding: Encoding
+    transform: Transform
 
 
 def prepare(
@@ -116,7 +116,7 @@ def prepare(
         forced=tuple(j for j, term in enumerate(terms) if term in forced),
         notes=(f"Kept {len(y):,} of {len(keep):,} rows.", *coding),
         warnings=tuple(warnings),
-        encoding=Encoding(tuple(terms), levels),
+        transform=Transform(tuple(terms), levels),
     )
 
 
@@ -159,7 +159,7 @@ def _response(name: str, column: pd.Series) -> tuple[np.ndarray, list[str]]:
         reason = f"column {name!r} must hold numbers, or text with two values ({info.remark})"
         raise InputError(reason, "target")
     note = f"The target {name} is 0 for {quoted(levels[0])} and 1 for {quoted(levels[1])}."
-    return Factor(name, levels[1]).values(column), [note]
+    return Feature(name, levels[1]).values(column), [note]
 
 
 def _dummy_notes(terms: Sequence[Term], levels: Mapping[str, Sequence[str]]) -> list[str]:

@@ -6,16 +6,16 @@ import numpy as np
 
 from subsetlab_core.wording import listed
 from subsetlab_tables.column_names import unique_names
-from subsetlab_tables.design.transform import Factor, Term
+from subsetlab_tables.design.transform import Feature, Term
 
 
 def plain_terms(
     predictors: Sequence[str], levels: Mapping[str, Sequence[str]], reserved: Collection[str]
 ) -> list[Term]:
     """Each numeric column, and in a text column's place a dummy for each level but the first."""
-    dummies = [Factor(name, level) for name in levels for level in levels[name][1:]]
+    dummies = [Feature(name, level) for name in levels for level in levels[name][1:]]
     names = unique_names([f"{dummy.column}{dummy.level}" for dummy in dummies], reserved)
-    terms = {name: [] if name in levels else [Term(name, (Factor(name),))] for name in predictors}
+    terms = {name: [] if name in levels else [Term(name, (Feature(name),))] for name in predictors}
     for name, dummy in zip(names, dummies, strict=True):
         terms[dummy.column].append(Term(name, (dummy,)))
     return [term for name in predictors for term in terms[name]]

@@ -14,7 +14,7 @@ from subsetlab_tables.tidy import as_text, column_names, table_from_frame
 
 
 @dataclass(frozen=True)
-class Factor:
+class Feature:
     """A numeric column, or the 0/1 dummy of one level of a text column."""
 
     column: str
@@ -28,14 +28,14 @@ class Factor:
 
 @dataclass(frozen=True)
 class Term:
-    """One column of the design: the product of its factors."""
+    """One column of the design: the product of its features."""
 
     name: str
-    factors: tuple[Factor, ...]
+    factors: tuple[Feature, ...]
 
 
 @dataclass(frozen=True)
-class Encoding:
+class Transform:
     """The design's terms, and the levels that each text column had, the baseline first."""
 
     terms: tuple[Term, ...]
@@ -43,7 +43,7 @@ class Encoding:
 
     @property
     def sources(self) -> tuple[str, ...]:
-        """The input column of each design column; for a product, that of its first factor."""
+        """The input column of each design column; for a product, that of its first feature."""
         return tuple(term.factors[0].column for term in self.terms)
 
     def apply(self, frame: pd.DataFrame) -> np.ndarray:
@@ -52,7 +52,7 @@ class Encoding:
         A level that the design never saw counts as the baseline, with a warning.
         """
         frame = frame.set_axis(column_names(frame), axis=1).reset_index(drop=True)
-        needed = dict.fromkeys(factor.column for term in self.terms for factor in term.factors)
+        needed = dict.fromkeys(feature.column for term in self.terms for feature in term.factors)
         if absent := [name for name in needed if name not in frame]:
             raise InputError(f"the new rows lack these columns: {listed(absent)}")
         columns = {
@@ -88,17 +88,21 @@ def design_matrix(
     """The terms' values in the rows to keep, stored by column, which is how they are written."""
     rows = slice(None) if keep.all() else np.flatnonzero(keep)
     matrix = np.empty((np.count_nonzero(keep), len(terms)), order="F")
-    written: dict[Factor, np.ndarray] = {}
+    written: dict[Feature, np.ndarray] = {}
 
-    def values(factor: Factor) -> np.ndarray:
-        return written[factor] if factor in written else factor.values(columns[factor.column])[rows]
+    def values(feature: Feature) -> np.ndarray:
+        return (
+            written[feature]
+            if feature in written
+            else feature.values(columns[feature.column])[rows]
+        )
 
     with np.errstate(over="ignore", invalid="ignore"):
         for term, column in zip(terms, matrix.T, strict=True):
             first, *others = term.factors
             column[:] = values(first)
-            for factor in others:
-                column *= values(factor)
+            for feature in others:
+                column *= values(feature)
             if not others:
                 written[first] = column
     return matrix

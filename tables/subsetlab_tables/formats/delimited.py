@@ -9,7 +9,7 @@ from subsetlab_tables.text.charsets import to_utf8
 from subsetlab_tables.text.data_rows import gather, name_columns
 from subsetlab_tables.text.layout import SAMPLE_ROWS, find_layout
 from subsetlab_tables.text.regular import read_regular
-from subsetlab_tables.text.splitting import BLANKS, DELIMITERS, find_delimiter, records
+from subsetlab_tables.text.splitting import BLANKS, DELIMITERS, find_delimiter, split_rows
 from subsetlab_tables.tidy import tidy
 
 # From this size Arrow's reader is tried first. It takes regular files only, many times faster.
@@ -21,7 +21,7 @@ _USUAL_STYLES = {",": {".": cells.POINT, ",": cells.POINT}, ";": {",": cells.COM
 def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
     content, encoding = to_utf8(content, options.encoding)
     delimiter = options.delimiter or find_delimiter(content)
-    sample = list(islice(records(content, delimiter), SAMPLE_ROWS + (options.header_row or 0)))
+    sample = list(islice(split_rows(content, delimiter), SAMPLE_ROWS + (options.header_row or 0)))
     layout = find_layout(sample, options)
     usual = _USUAL_STYLES.get(delimiter, cells.POINT_IS_DECIMAL)
 
@@ -31,7 +31,7 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
         usual = dict.fromkeys(".,", style) if style else usual
         remarks = [cells.DECIMAL_COMMA_NOTE] if style and style.decimal == "," else []
     else:
-        frame, remarks = gather(records(content, delimiter), layout, aligned=delimiter != BLANKS)
+        frame, remarks = gather(split_rows(content, delimiter), layout, aligned=delimiter != BLANKS)
 
     frame, naming = name_columns(frame, layout)
     how = f"Read as text separated by {DELIMITERS.get(delimiter, repr(delimiter))}, in {encoding}."

@@ -16,7 +16,7 @@ from subsetlab_tables.tidy import cell_text, numbered, tidy
 # A vector; a matrix, whose columns are a RangeIndex unless it names them; a list or struct of
 # variables; or None for anything that cannot be part of a table.
 Variable: TypeAlias = pd.Series | pd.DataFrame | Mapping[str, "Variable"] | None
-Columns: TypeAlias = pd.Series | pd.DataFrame
+Part: TypeAlias = pd.Series | pd.DataFrame
 
 _NAME_LISTS = ("columns", "colnames", "names", "featurenames", "varnames", "variablenames")
 
@@ -54,7 +54,7 @@ def _by_path(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     return paths
 
 
-def _choose(variables: Mapping[str, Variable]) -> tuple[dict[str, Columns], list[str]]:
+def _choose(variables: Mapping[str, Variable]) -> tuple[dict[str, Part], list[str]]:
     """The variables that make the table, and the names of the others."""
     arrays = {n: v for n, v in variables.items() if isinstance(v, pd.Series | pd.DataFrame)}
     listing = next((n for n in arrays if n.lower().replace("_", "") in _NAME_LISTS), None)
@@ -95,7 +95,7 @@ def _choose(variables: Mapping[str, Variable]) -> tuple[dict[str, Columns], list
     return parts, [name for name in variables if name not in parts and name != listing]
 
 
-def _labelled(name: str, part: Columns) -> pd.DataFrame:
+def _labelled(name: str, part: Part) -> pd.DataFrame:
     if part.ndim == 1:
         return part.to_frame(name)
     if isinstance(part.columns, pd.RangeIndex):

@@ -25,7 +25,7 @@ def lines_of(content: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline=None)
 
 
-def records(content: bytes, delimiter: str) -> Iterator[Row]:
+def split_rows(content: bytes, delimiter: str) -> Iterator[Row]:
     """Each record of UTF-8 text, under the number of the line on which it starts."""
     lines = lines_of(content)
     if delimiter == BLANKS:
@@ -76,7 +76,7 @@ def find_delimiter(content: bytes) -> str:
 
 def _merit(content: bytes, delimiter: str) -> tuple[bool, ...]:
     """Whether the delimiter splits the lines evenly, into some numbers, below a header."""
-    found = (row for row in records(content, delimiter) if any(row.cells))
+    found = (row for row in split_rows(content, delimiter) if any(row.cells))
     rows: list[list[str]] = []
     try:
         for row in islice(found, SAMPLE_ROWS):

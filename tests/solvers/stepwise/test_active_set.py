@@ -4,12 +4,12 @@ import pytest
 import literal_solvers as literal
 from real_problems import ozone
 from subsetlab import Problem
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 
 
 def test_rounding_does_not_build_up_over_many_moves():
     problem, random = Problem(*ozone()), np.random.default_rng(0)
-    subset = Subset(problem, 30)
+    subset = ActiveSet(problem, 30)
     for _ in range(1000):
         subset.extend(random.permutation(problem.p).tolist())
         for j in random.choice(subset.columns, 3, replace=False):

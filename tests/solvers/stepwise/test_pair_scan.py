@@ -6,7 +6,7 @@ from random_problems import correlated
 from subsetlab import Problem
 from subsetlab_solvers.problem import problem
 from subsetlab_solvers.stepwise import pair_scan
-from subsetlab_solvers.stepwise.active_set import Subset
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 
 
 @pytest.fixture(autouse=True, params=["from G", "from X"])
@@ -18,7 +18,7 @@ def small_tiles(request, monkeypatch):
 
 
 def scan(task, chosen, expired=lambda: False):
-    subset = Subset(task, len(chosen))
+    subset = ActiveSet(task, len(chosen))
     subset.extend(chosen)
     return pair_scan.best_pair(task, subset.projections, subset.r, subset.d, subset.rss, expired)
 

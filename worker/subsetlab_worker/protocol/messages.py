@@ -24,7 +24,7 @@ class PoolConfig(BaseModel, frozen=True):
     max_attempts: int
 
 
-class Request(BaseModel, frozen=True):
+class RunRequest(BaseModel, frozen=True):
     """Run a solver or, given the `support` that a killed one published, only score that.
 
     `origin` is a recipe, or the digest of the arrays now in the process's data file.
@@ -40,7 +40,7 @@ class Request(BaseModel, frozen=True):
 
 
 class Reply(BaseModel, frozen=True):
-    """A `spoilt` process must not take another run."""
+    """`must_restart` says that the process is not fit for another run."""
 
     fields: Fields
-    spoilt: bool = False
+    must_restart: bool = False

@@ -14,7 +14,7 @@ _SLOT = 1 + LARGEST_SIZE
 _BYTES = 8 * (_HEADER + 2 * _SLOT)
 
 
-class Board:
+class SharedState:
     """A header of numbers, and two slots that each hold a length and a support.
 
     A support is written to the idle slot before the counter points there, so a kill in the middle

@@ -20,8 +20,8 @@ from subsetlab_solvers.registry import Solver, get_solver, solver_names
 from subsetlab_solvers.runtime.ledger import Supervisor
 from subsetlab_solvers.runtime.warmup import warm_up
 from subsetlab_worker.host import usage
-from subsetlab_worker.protocol.messages import Fields, Reply, Request
-from subsetlab_worker.protocol.shared_state import Board
+from subsetlab_worker.protocol.messages import Fields, Reply, RunRequest
+from subsetlab_worker.protocol.shared_state import SharedState
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class _Loaded:
 
 
 @dataclass(frozen=True)
-class _BoardSupervisor(Supervisor):
-    board: Board
+class _SharedSupervisor(Supervisor):
+    shared: SharedState
     problem: Problem
     k: int
 
@@ -41,24 +41,24 @@ class _BoardSupervisor(Supervisor):
         return usage.cpu_time()
 
     def stop_requested(self) -> bool:
-        return self.board.stop_requested()
+        return self.shared.stop_requested()
 
     def publish(self, support: Support) -> None:
         checked = checked_support(support, self.k, self.problem.p)
-        self.board.publish(checked, self.problem.ledger.setup_seconds)
+        self.shared.publish(checked, self.problem.ledger.setup_seconds)
 
     def search_clock(self, *, running: bool, seconds: float) -> None:
-        self.board.set_clock(seconds, usage.cpu_time() if running else None)
+        self.shared.set_clock(seconds, usage.cpu_time() if running else None)
 
 
-class Bench:
+class RequestHandler:
     """Keeps the latest instance, so that the runs of a job share it and its preparation."""
 
-    def __init__(self, board: Board, data_file: IO[bytes]) -> None:
-        self._board, self._data_file = board, data_file
+    def __init__(self, shared: SharedState, data_file: IO[bytes]) -> None:
+        self._shared, self._data_file = shared, data_file
         self._loaded: _Loaded | None = None
 
-    def answer(self, request: Request) -> Reply:
+    def answer(self, request: RunRequest) -> Reply:
         threads, started = threading.active_count(), time.perf_counter()
         try:
             solver = _warm_solver(request.solver) if request.support is None else None
@@ -68,21 +68,21 @@ class Bench:
             fields = {
                 "stop_reason": "memory_limit" if isinstance(error, MemoryError) else "error",
                 "error": _describe(error),
-                "cpu_seconds": self._board.search_seconds(usage.cpu_time()),
+                "cpu_seconds": self._shared.search_seconds(usage.cpu_time()),
             }
         fields["wall_seconds"] = time.perf_counter() - started
         fields["peak_memory_mb"] = usage.peak_memory_mb()
 
         before = usage.cpu_time()
         processes, threads = usage.end_children(), threading.active_count() - threads
-        spoilt = processes > 0 or threads > 0
-        if spoilt:
+        must_restart = processes > 0 or threads > 0
+        if must_restart:
             fields["cpu_seconds"] = fields.get("cpu_seconds", 0.0) + usage.cpu_time() - before
             left = f"the solver left {processes} processes and {threads} threads running; ended"
             fields["error"] = "; ".join(filter(None, [fields.get("error"), left]))
-        return Reply(fields=fields, spoilt=spoilt)
+        return Reply(fields=fields, must_restart=must_restart)
 
-    def _work(self, request: Request, solver: Solver | None) -> Fields:
+    def _work(self, request: RunRequest, solver: Solver | None) -> Fields:
         loaded = self._load(request.origin)
         problem, k = loaded.problem, request.k
         if solver is None:
@@ -95,7 +95,7 @@ class Bench:
             solver.parse_params(request.params),
             seed=request.seed,
             cpu_limit=request.cpu_limit,
-            supervisor=_BoardSupervisor(self._board, problem, k),
+            supervisor=_SharedSupervisor(self._shared, problem, k),
         )
         search = ("stop_reason", "lower_bound", "iterations", "cpu_seconds", "setup_seconds")
         return _fit_fields(solution, loaded, k) | {name: getattr(solution, name) for name in search}
@@ -104,7 +104,7 @@ class Bench:
         if self._loaded and self._loaded.origin != origin:
             self._loaded = None  # Freed first, so that two instances are never held at once.
         usage.reset_peak_memory()
-        self._board.mark_warm()
+        self._shared.mark_warm()
         if self._loaded is None:
             self._data_file.seek(0)
             arrays = (

@@ -1,6 +1,6 @@
 """The solver process: pinned, long-lived, and the only place where a solver's code runs.
 
-Started as `python -m subsetlab_worker.solver.main PARENT CORE CHANNEL BOARD DATA`, where the last
+Started as `python -m subsetlab_worker.solver.main PARENT CORE CHANNEL SHARED DATA`, where the last
 three are inherited file descriptors.
 """
 
@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from subsetlab_worker.host import cores, lifetime
 
 
-def main(parent: int, core: int, channel: int, board: int, data: int) -> None:
+def main(parent: int, core: int, channel: int, shared: int, data: int) -> None:
     # Slurm signals every process of a job. Our parent decides what to do about it.
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: None)
@@ -22,16 +22,16 @@ def main(parent: int, core: int, channel: int, board: int, data: int) -> None:
     cores.pin(core)
 
     # Only now, so that any thread a library starts on import is pinned too.
-    from subsetlab_worker.protocol.messages import Request
-    from subsetlab_worker.protocol.shared_state import Board
-    from subsetlab_worker.solver.handler import Bench
+    from subsetlab_worker.protocol.messages import RunRequest
+    from subsetlab_worker.protocol.shared_state import SharedState
+    from subsetlab_worker.solver.handler import RequestHandler
 
     with Connection(channel) as connection, os.fdopen(data, "rb", buffering=0) as data_file:
-        bench = Bench(Board(board), data_file)
+        handler = RequestHandler(SharedState(shared), data_file)
         with suppress(EOFError, ConnectionError):
             while True:
-                request = Request.model_validate_json(connection.recv_bytes())
-                connection.send_bytes(bench.answer(request).model_dump_json().encode())
+                request = RunRequest.model_validate_json(connection.recv_bytes())
+                connection.send_bytes(handler.answer(request).model_dump_json().encode())
 
 
 if __name__ == "__main__":

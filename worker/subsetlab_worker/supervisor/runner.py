@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from subsetlab_solvers.registry import BUILT_IN
 from subsetlab_worker.host.lifetime import describe_exit
-from subsetlab_worker.protocol.messages import Fields, Request
+from subsetlab_worker.protocol.messages import Fields, RunRequest
 from subsetlab_worker.supervisor.solver_process import SolverProcess
 from subsetlab_worker.supervisor.watchdog import POLL_SECONDS, RunLimits, Watchdog
 
@@ -25,7 +25,7 @@ class Runner:
     max_attempts: int
     abandon: Callable[[], bool]
 
-    def run(self, request: Request) -> tuple[Fields, int]:
+    def run(self, request: RunRequest) -> tuple[Fields, int]:
         """The fields of the outcome, and the attempts that it took."""
         attempts = 0
         while True:
@@ -34,10 +34,10 @@ class Runner:
             if exit_status not in _KILLED_FROM_OUTSIDE or attempts >= self.max_attempts:
                 return fields, attempts
 
-    def _attempt(self, request: Request) -> tuple[Fields, int | None]:
+    def _attempt(self, request: RunRequest) -> tuple[Fields, int | None]:
         """The outcome and, if the solver process died unasked, its exit status."""
         plug_in = request.solver not in BUILT_IN
-        watchdog = Watchdog(self.solver.ready(), self.solver.board, self.limits, plug_in)
+        watchdog = Watchdog(self.solver.ready(), self.solver.shared, self.limits, plug_in)
         try:
             self.solver.send(request)
             while (reply := self.solver.receive(POLL_SECONDS)) is None:
@@ -51,7 +51,7 @@ class Runner:
             status = self.solver.kill()
             error = f"the solver process {describe_exit(status)}"
             return {**_readings(watchdog), "stop_reason": "error", "error": error}, status
-        if reply.spoilt:
+        if reply.must_restart:
             self.solver.kill()
         return self._judged(reply.fields, watchdog), None
 
@@ -66,11 +66,11 @@ class Runner:
             reason = watchdog.tripped or ("cpu_limit" if overran else reason)
         return fields | {"stop_reason": reason, "peak_memory_mb": peak}
 
-    def _salvage(self, request: Request, watchdog: Watchdog) -> Fields:
+    def _salvage(self, request: RunRequest, watchdog: Watchdog) -> Fields:
         """Score the last support that a killed solver published, in a new process."""
-        board = self.solver.board
+        shared = self.solver.shared
         fields = _readings(watchdog) | {"stop_reason": watchdog.tripped}
-        support, setup_seconds = board.published, board.setup_seconds
+        support, setup_seconds = shared.published, shared.setup_seconds
         if support is None:
             return fields | {"error": f"killed at its {watchdog.tripped} before it had an answer"}
         scorer = replace(self, limits=replace(self.limits, memory_mb=float("inf")))

@@ -11,7 +11,7 @@ from subsetlab_db.jobs import Claim, PendingRun, Result
 from subsetlab_db.records import Outcome
 from subsetlab_worker.host.cores import CAN_PIN, pin
 from subsetlab_worker.host.lifetime import adopt_orphans
-from subsetlab_worker.protocol.messages import PoolConfig, Request
+from subsetlab_worker.protocol.messages import PoolConfig, RunRequest
 from subsetlab_worker.supervisor.lease import Lease
 from subsetlab_worker.supervisor.runner import Abandoned, Runner
 from subsetlab_worker.supervisor.solver_process import SolverProcess
@@ -73,7 +73,7 @@ class Slot:
             self._solver.kill()
 
     def _run(self, claim: Claim, run: PendingRun, runner: Runner) -> Result:
-        request = Request(
+        request = RunRequest(
             origin=claim.origin,
             k=run.k,
             solver=run.solver.name,

@@ -13,8 +13,8 @@ import psutil
 
 from subsetlab_worker.host.lifetime import python_command
 from subsetlab_worker.host.usage import end_children, kill_descendants
-from subsetlab_worker.protocol.messages import Reply, Request
-from subsetlab_worker.protocol.shared_state import Board
+from subsetlab_worker.protocol.messages import Reply, RunRequest
+from subsetlab_worker.protocol.shared_state import SharedState
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -31,14 +31,14 @@ _SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL",
 
 
 class SolverProcess:
-    """Its board and its data are nameless files: nothing is left on disk, however it ends."""
+    """Its shared state and data are nameless files, so nothing is left on disk when it ends."""
 
     def __init__(self, core: int) -> None:
         self.core = core
         self.digest: str | None = None
-        self._board_file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._shared_file = tempfile.TemporaryFile()  # noqa: SIM115
         self._data_file = tempfile.TemporaryFile()  # noqa: SIM115
-        self.board = Board(self._board_file.fileno())
+        self.shared = SharedState(self._shared_file.fileno())
         self._start()
 
     def hold_data(self, digest: str, parts: Iterable[bytes]) -> None:
@@ -51,14 +51,14 @@ class SolverProcess:
         self.digest = digest if self._data_file.tell() else None
 
     def ready(self) -> psutil.Process:
-        """A live process with a clean board."""
+        """A live process with its shared state cleared."""
         if self._popen.poll() is not None:
             self.kill()
             self._start()
-        self.board.reset()
+        self.shared.reset()
         return self._process
 
-    def send(self, request: Request) -> None:
+    def send(self, request: RunRequest) -> None:
         self._channel.send_bytes(request.model_dump_json().encode())
 
     def receive(self, timeout: float) -> Reply | None:
@@ -86,7 +86,7 @@ class SolverProcess:
         self._channel, theirs = Pipe()
         self._replies = select.poll()
         self._replies.register(self._channel, select.POLLIN)
-        descriptors = (theirs.fileno(), self._board_file.fileno(), self._data_file.fileno())
+        descriptors = (theirs.fileno(), self._shared_file.fileno(), self._data_file.fileno())
         with theirs:
             self._popen = subprocess.Popen(
                 python_command(

@@ -12,7 +12,7 @@ from typing import Literal
 import psutil
 
 from subsetlab_experiments.spec.model import Spec
-from subsetlab_worker.protocol.shared_state import Board
+from subsetlab_worker.protocol.shared_state import SharedState
 
 Limit = Literal["cpu_limit", "wall_limit", "memory_limit"]
 
@@ -43,9 +43,9 @@ class Watchdog:
     """`tripped` is the first limit that was passed. The readings cover the whole process tree."""
 
     def __init__(
-        self, process: psutil.Process, board: Board, limits: RunLimits, with_children: bool
+        self, process: psutil.Process, shared: SharedState, limits: RunLimits, with_children: bool
     ) -> None:
-        self._process, self._board, self._limits = process, board, limits
+        self._process, self._shared, self._limits = process, shared, limits
         self._with_children = with_children
         self._children: list[psutil.Process] = []
         self._looked_at = self._counted_at = time.monotonic()
@@ -68,25 +68,25 @@ class Watchdog:
         for limit, seconds in excess.items():
             if seconds > 0 and not self.tripped:
                 self.tripped = limit
-                self._board.request_stop()
+                self._shared.request_stop()
         return max(excess.values()) > GRACE_SECONDS
 
     def _read(self) -> None:
         now = time.monotonic()
         gap, self._looked_at = min(now - self._looked_at, _LONGEST_GAP), now
         self.wall_seconds += gap
-        self._search_wall += gap if self._board.searching else 0.0
+        self._search_wall += gap if self._shared.searching else 0.0
         if self._with_children and now - self._counted_at > _CENSUS_SECONDS:
             self._counted_at = now
             with suppress(psutil.Error):
                 self._children = self._process.children(recursive=True)
 
         # Parents come before children: one that is reaped meanwhile is missed, not counted twice.
-        warm, cpu_time, memory = self._board.warm, 0.0, 0.0
+        warm, cpu_time, memory = self._shared.warm, 0.0, 0.0
         for process in self._process, *self._children:
             with suppress(psutil.Error):
                 cpu_time += sum(process.cpu_times()[:4])
                 memory += process.memory_info().rss
-        self.cpu_seconds = max(self.cpu_seconds, self._board.search_seconds(cpu_time))
+        self.cpu_seconds = max(self.cpu_seconds, self._shared.search_seconds(cpu_time))
         if warm:
             self.peak_memory_mb = max(self.peak_memory_mb, memory / 2**20)
