@@ -5,7 +5,9 @@ import sys
 from dataclasses import dataclass
 
 from subsetlab_core.errors import InputError, suggestion
-from subsetlab_fitting.search import Search
+from subsetlab_fitting.path import PathSearch
+from subsetlab_solvers.linalg.tolerances import PERFECT
+from subsetlab_solvers.problem.reduced_rows import reduced_rows
 
 LABELS = {
     "bic": "BIC",
@@ -36,23 +38,28 @@ def loss(name: str, score: float | None) -> float:
 
 @dataclass(frozen=True)
 class Formula:
-    """A criterion for one table. `noise` is the full model's σ² / TSS, which only Cp uses."""
+    """A criterion for one table.
+
+    `forced` counts the independent forced columns, and `idle` the others, which take a place in a
+    set but no degree of freedom. `noise` is the full model's σ² / TSS, which only Cp uses.
+    """
 
     name: str
     n: int
     forced: int
+    idle: int
     free: int
     tss: float
-    floor: float
     noise: float
 
     def score(self, size: int, unexplained: float) -> float:
-        """The value for `size` independent columns that leave this share of the TSS.
+        """The value for a set of `size` columns that leaves this share of the TSS.
 
-        Every perfect fit counts as `floor`, so that the smallest of them wins.
+        Every perfect fit counts as PERFECT, so that the smallest of them wins.
         """
+        size -= self.idle
         n, terms = self.n, size + 1
-        unexplained = max(unexplained, self.floor)
+        unexplained = max(unexplained, PERFECT)
         if self.name == "cp":
             return unexplained / self.noise - n + 2 * terms
         if self.name == "adjr2":
@@ -63,7 +70,7 @@ class Formula:
         bic = misfit + terms * math.log(n)
         if self.name == "bic":
             return bic
-        # ln C(p, d) in place of d ln p is too weak against a search that finds the true minimum.
+        # The usual ln C(p, d) is smaller than d ln p, and lets in noise when the search is exact.
         return bic + 2 * (size - self.forced) * math.log(max(self.free, 1))
 
     def largest_judged(self) -> int:
@@ -77,21 +84,21 @@ class Formula:
             log_choices += math.log((self.free - extra + 1) / extra)
             spare_rows = self.n - self.forced - extra - 1
             if spare_rows < 1 or 2 * log_choices > spare_rows * math.log(self.n):
-                return min(self.forced + extra - 1, self.n - 2)
-        return min(self.forced + self.free, self.n - 2)
+                return self.idle + min(self.forced + extra - 1, self.n - 2)
+        return self.idle + min(self.forced + self.free, self.n - 2)
 
 
-def formula(name: str, search: Search) -> Formula:
-    data = search.data
+def formula(name: str, search: PathSearch) -> Formula:
+    problem, idle = search.problem, len(search.dependence.idle)
+    n, p, forced = problem.n, problem.p, len(problem.include)
     noise = math.nan
     if name == "cp":
-        spare_rows = data.n - search.rank - 1
+        spare_rows = n - search.dependence.rank - 1
         if spare_rows < 1:
             raise InputError(
-                f"Cp takes the noise from the fit on all columns, which {data.n} rows and "
-                f"{data.p} columns leave no room for; use ebic or cv",
+                f"Cp takes the noise from the fit on all columns, which {n} rows and "
+                f"{p} columns leave no room for; use ebic or cv",
                 "criterion",
             )
-        noise = max(data.unexplained(search.dependence.basis), search.perfect) / spare_rows
-    forced, free = len(search.base.columns), data.p - len(search.forced)
-    return Formula(name, data.n, forced, free, data.tss, search.perfect, noise)
+        noise = max(reduced_rows(problem).rss, PERFECT) / spare_rows
+    return Formula(name, n, forced - idle, idle, p - forced, problem.tss, noise)

@@ -1,79 +1,72 @@
 """Which columns are linear combinations of others, exactly or nearly."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from subsetlab_fitting.reduction import Reduction, triangle, without
-from subsetlab_fitting.results import Support
-from subsetlab_solvers.contract import Floats
-from subsetlab_solvers.linalg.tolerances import DEPENDENT
+from subsetlab_solvers.contract import Floats, Indices
+from subsetlab_solvers.linalg.qr import gram_schmidt
+from subsetlab_solvers.linalg.tolerances import DEPENDENT, RESOLVED
+from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.reduced_rows import reduced_rows
 
-# A unit column this close to the span of others differs from it by rounding alone.
-EXACT = 1e-11
-
-# Solvers work on the Gram matrix and refuse a column within √DEPENDENT of the others. Their
-# proofs are taken only where every column keeps well clear of that.
-NEAR = (10 * DEPENDENT) ** 0.5
+# Solvers that work on the Gram matrix refuse a column a little nearer than this to the others.
+_NEAR = (10 * DEPENDENT) ** 0.5
+_LEAST_WEIGHT = 1e-8
 
 
 @dataclass(frozen=True)
 class Dependence:
-    """`basis` spans the columns examined, `redundant` is the rest, and `nearly_dependent` is
-    the part of the basis that is nearly a combination of its other members."""
+    """`combinations` gives, for each dependent column, the earlier ones that it is made of.
 
-    basis: Support
-    redundant: Support
-    nearly_dependent: Support
+    `idle` are the forced columns that add nothing to the other forced ones. `nearly_dependent`
+    columns are independent, but close to the span of the rest.
+    """
 
-
-def independent(X: Floats, columns: Sequence[int]) -> Support:
-    """Those of `columns` that are outside the span of the ones before them."""
-    distances = np.abs(triangle(X[:, columns]).diagonal())
-    if len(distances) == len(columns) and (distances > EXACT).all():
-        return tuple(columns)
-    kept: list[int] = []
-    basis = np.empty((len(X), len(distances)), order="F")
-    for j in columns:
-        outside = without(X[:, j], basis[:, : len(kept)])
-        if (distance := np.linalg.norm(outside)) > EXACT:
-            basis[:, len(kept)] = outside / distance
-            kept.append(j)
-    return tuple(kept)
+    rank: int
+    combinations: Mapping[int, Sequence[int]]
+    idle: Sequence[int]
+    nearly_dependent: Sequence[int]
 
 
-def examine(data: Reduction, forced: Support) -> Dependence:
+def examine(problem: Problem) -> Dependence:
     """Go through the columns in order, forced ones first.
 
     Past n − 1 columns dependence is inevitable, and just short of that it can be near by chance,
     so a wide table is examined as far as n − 3 columns.
     """
-    order = [*forced, *(j for j in range(data.p) if j not in forced)]
-    if data.p >= data.n:
-        order = order[: max(data.n - 3, len(forced))]
-    basis = independent(data.X, order)
+    forced, is_wide = problem.include, problem.p >= problem.n
+    order = np.append(forced, np.setdiff1d(np.arange(problem.p), forced))
+    if is_wide:
+        order = order[: max(problem.n - 3, len(forced))]
+    order = order[problem.scales[order] > 0]
+    vectors = problem.columns(order).T if is_wide else reduced_rows(problem).of(order)
+
+    R = _triangle(vectors)
+    combinations: dict[int, list[int]] = {}
+    if len(R) < len(order) or (np.abs(R.diagonal()) <= _NEAR).any():
+        combinations = _combinations(vectors, order, problem.rounding)
+        independent = ~np.isin(order, list(combinations))
+        order, R = order[independent], _triangle(vectors[independent])
     # Row j of R⁻¹ has the norm 1 / (the distance of column j from all the others).
-    inverse = np.linalg.inv(triangle(data.X[:, basis]))
-    close = np.linalg.norm(inverse, axis=1) * NEAR > 1
+    is_close = np.linalg.norm(np.linalg.inv(R), axis=1) * _NEAR > 1
     return Dependence(
-        basis,
-        redundant=tuple(sorted(set(order) - set(basis))),
-        nearly_dependent=tuple(
-            sorted(j for j, is_close in zip(basis, close, strict=True) if is_close)
-        ),
+        rank=problem.n - 1 if is_wide else len(order),
+        combinations=combinations,
+        idle=np.setdiff1d(forced, order).tolist(),
+        nearly_dependent=sorted(order[is_close].tolist()),
     )
 
 
-def ingredients(X: Floats, basis: Support, column: int) -> Support:
-    """The members of the basis that a redundant column is made of."""
-    weights = np.linalg.lstsq(X[:, basis], X[:, column])[0]
-    return tuple(j for j, weight in zip(basis, weights, strict=True) if abs(weight) > 1e-8)
+def _combinations(vectors: Floats, order: Indices, rounding: Floats) -> dict[int, list[int]]:
+    """By the rule that scoring applies, so no model holds a column beside all its parts."""
+    _, clearances, C = gram_schmidt(vectors.copy(), rounding[order], RESOLVED)
+    return {
+        int(order[a]): order[:a][np.abs(C[a, :a]) > _LEAST_WEIGHT].tolist()
+        for a in np.flatnonzero(clearances <= RESOLVED)
+    }
 
 
-def earliest_equivalent(X: Floats, columns: Support, forced: Support) -> Support:
-    """The forced and then the leftmost columns that have the same span, and so the same fit."""
-    distances = np.linalg.norm(without(X, np.linalg.qr(X[:, columns]).Q), axis=0)
-    inside = [int(j) for j in np.flatnonzero(distances <= EXACT) if j not in forced]
-    earliest = independent(X, [*forced, *inside])
-    return earliest if len(earliest) == len(columns) else columns
+def _triangle(vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(vectors.T, mode="r"))

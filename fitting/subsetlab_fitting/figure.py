@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from subsetlab_fitting.criteria import LABELS
-from subsetlab_fitting.results import Selection
+from subsetlab_fitting.models import Selection
 
 _MOST_ROWS = 40
 _LONGEST_NAME = 32

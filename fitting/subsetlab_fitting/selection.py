@@ -10,13 +10,10 @@ from subsetlab_core.wording import counted
 from subsetlab_fitting import notices
 from subsetlab_fitting.criteria import Formula, criterion_name, formula, loss
 from subsetlab_fitting.cross_validation import cross_validate
-from subsetlab_fitting.results import Model, Observer, Options, Sample, Selection
-from subsetlab_fitting.search import Search, Subset
-from subsetlab_fitting.subsets import forward_steps
+from subsetlab_fitting.inputs import Observer, Options, Sample
+from subsetlab_fitting.models import Model, Selection
+from subsetlab_fitting.path import PathSearch, Step, time_allowed
 from subsetlab_solvers.problem.inputs import checked_integer
-
-# Every other solver ends by itself.
-EXACT_SECONDS = 60.0
 
 # Left to choose, a selection tries every size of a table with up to _FEW_COLUMNS. Beyond that
 # it tries those from _BELOW under the best size to _ABOVE over it.
@@ -39,10 +36,12 @@ def select(sample: Sample, options: Options, observer: Observer | None = None) -
     n, p = sample.X.shape
     criterion = criterion_name(options.criterion, n, p)
     _check(sample, options)
-    seconds = options.time_limit or (EXACT_SECONDS if options.solver == "exact" else math.inf)
+    seconds = time_allowed(options)
     validating = criterion == "cv"
 
-    search = Search(sample, options, observer, seconds / 2 if validating else seconds)
+    search = PathSearch(sample, options, observer, seconds / 2 if validating else seconds)
+    if search.problem.null_rss and search.problem.tss < 1e-300:
+        raise InputError("the target's sum of squares is beyond floating point; change its units")
     # AIC chooses much as cross-validation does, so it says which sizes are worth validating.
     judge = formula(("aic" if 2 * p < n else "ebic") if validating else criterion, search)
     if options.sizes is None:
@@ -63,11 +62,12 @@ def select(sample: Sample, options: Options, observer: Observer | None = None) -
     else:
         scores = _scores(path, judge)
 
-    models = [_model(search, k, subset, scores.get(k)) for k, subset in path.items()]
+    models = [_model(k, step, scores.get(k)) for k, step in path.items()]
     chosen = min(models, key=lambda model: loss(criterion, model.score))
     remarks = [
         *notices.about_columns(search, sample.names),
-        *notices.about_sizes(search, models, options.sizes or ()),
+        *notices.about_sizes(search, path, options.sizes or ()),
+        *notices.about_scores(models, n),
     ]
     return Selection(models, chosen, criterion, remarks, doubts)
 
@@ -83,23 +83,22 @@ def _check(sample: Sample, options: Options) -> None:
     checked_integer(options.folds, "folds", minimum=2)
 
 
-def _explore(search: Search, judge: Formula) -> dict[int, Subset]:
+def _explore(search: PathSearch, judge: Formula) -> dict[int, Step]:
     """The path over the sizes that could win, starting where forward selection does best."""
-    idle = len(search.forced) - len(search.base.columns)
-    smallest = max(len(search.forced), 1)
-    largest = max(min(search.largest, judge.largest_judged() + idle), smallest)
-    if search.data.p <= _FEW_COLUMNS:
+    forced = len(search.problem.include)
+    smallest = max(forced, 1)
+    largest = max(min(search.largest, judge.largest_judged()), smallest)
+    if search.problem.p <= _FEW_COLUMNS:
         return _until_perfect(search, search.path(range(smallest, largest + 1)))
 
     best, least = smallest, math.inf
-    for columns, unexplained in forward_steps(search.data, search.base.columns):
-        k = len(columns) + idle
-        if k > min(largest, best + _GREEDY_PATIENCE):
+    for k, (_, unexplained) in enumerate(search.additions(search.base, largest), forced + 1):
+        if k > best + _GREEDY_PATIENCE:
             break
-        if (value := loss(judge.name, judge.score(len(columns), unexplained))) < least:
+        if (value := loss(judge.name, judge.score(k, unexplained))) < least:
             best, least = k, value
 
-    path: dict[int, Subset] = {}
+    path: dict[int, Step] = {}
     while True:
         around = range(max(best - _BELOW, smallest), min(best + _ABOVE, largest) + 1)
         if all(k in path for k in around):
@@ -109,31 +108,21 @@ def _explore(search: Search, judge: Formula) -> dict[int, Subset]:
         best = min(path, key=lambda k: loss(judge.name, scores.get(k)))
 
 
-def _until_perfect(search: Search, path: dict[int, Subset]) -> dict[int, Subset]:
-    last = next((k for k in path if path[k].unexplained <= search.perfect), max(path))
-    return {k: subset for k, subset in path.items() if k <= last}
+def _until_perfect(search: PathSearch, path: dict[int, Step]) -> dict[int, Step]:
+    last = next((k for k in path if search.is_perfect(path[k].fit)), max(path))
+    return {k: step for k, step in path.items() if k <= last}
 
 
-def _scores(path: dict[int, Subset], judge: Formula) -> dict[int, float]:
-    largest = judge.largest_judged()
+def _scores(path: dict[int, Step], judge: Formula) -> dict[int, float]:
+    largest, tss = judge.largest_judged(), judge.tss or 1.0
     return {
-        k: judge.score(len(subset.columns), subset.unexplained)
-        for k, subset in path.items()
-        if len(subset.columns) <= largest
+        k: judge.score(len(step.fit.support), step.fit.rss / tss)
+        for k, step in path.items()
+        if len(step.fit.support) <= largest
     }
 
 
-def _model(search: Search, k: int, subset: Subset, score: float | None) -> Model:
-    slopes, intercept = search.data.coefficients(subset.columns)
-    slope_of = dict(zip(subset.columns, slopes, strict=True))
-    support = tuple(sorted({*subset.columns, *search.forced}))
-    return Model(
-        k,
-        support,
-        coef=np.array([slope_of.get(j, 0.0) for j in support]),
-        intercept=intercept,
-        rss=subset.unexplained * search.data.tss,
-        r2=1 - subset.unexplained,
-        optimal=subset.proven,
-        score=score,
-    )
+def _model(k: int, step: Step, score: float | None) -> Model:
+    fit = step.fit
+    support = tuple(fit.support.tolist())
+    return Model(k, support, fit.coef, fit.intercept, fit.rss, fit.r2, step.proven, score)

@@ -5,14 +5,15 @@ A solver that needs more rows than columns may refuse wide data with an InputErr
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from subsetlab_core.errors import InputError
-from subsetlab_solvers.contract import Floats
+from subsetlab_solvers.contract import Answer, Control, Floats
 from subsetlab_solvers.execution import Solution, run_solver
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.registry import SolverFunction, describe, get_solver
@@ -188,10 +189,24 @@ def honours_the_deadline(subject: _Subject) -> None:
 
 @_check
 def is_never_given_bad_data(subject: _Subject) -> None:
+    """Bad data is refused before the solver is called, and what passes reaches it finite."""
+    received: list[Problem] = []
+
+    def watched(problem: Problem, k: int, params: Any, control: Control) -> Answer:
+        received.append(problem)
+        return subject.solver.function(problem, k, params, control)
+
+    solver = replace(subject.solver, function=watched)
     X, y = _data()
     for bad in (np.where(X > 2, np.nan, X), y), (X, np.where(y > 0, np.inf, y)), (X, y[1:]):
-        try:
-            subject.run(Problem(*bad), 3)
-        except InputError:
-            continue
-        raise AssertionError("NaN, infinity or mismatched shapes were accepted")
+        with suppress(InputError):
+            run_solver(Problem(*bad), 3, solver, subject.params)
+        _require(not received, "NaN, infinity or mismatched shapes reached the solver")
+
+    # Standardising these must not make a NaN or an infinity out of finite numbers.
+    X[:, 0], X[:, 2], X[:, 3] = 0.0, 1e200 * X[:, 2], 1e-200 * X[:, 3]
+    solution = run_solver(Problem(X, y), 3, solver, subject.params)
+    [problem] = received
+    arrays = problem.X, problem.y, problem.gram, problem.correlations, problem.ols_coefficients
+    _require(all(np.isfinite(array).all() for array in arrays), "was given NaN or infinity")
+    _require(len(solution.support), "chose no column among finite ones of extreme sizes")

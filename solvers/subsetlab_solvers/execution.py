@@ -1,7 +1,7 @@
-"""Running one solver on one problem. `subsetlab.solve` and the workers both come through here."""
+"""Running one solver on one problem. `solve`, `fit`, the estimator and the workers all call it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, get_args
 
@@ -9,15 +9,23 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from subsetlab_core.errors import InputError, SolverError
-from subsetlab_solvers.contract import Answer, Control, StopReason
+from subsetlab_solvers.contract import Answer, Control, StopReason, Support
+from subsetlab_solvers.problem.forced import free_part
 from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.scoring import Fit, checked_support, score
+from subsetlab_solvers.problem.scoring import Fit, checked_support, relative_rss, score
 from subsetlab_solvers.registry import Solver, get_solver
 from subsetlab_solvers.runtime.ledger import Supervisor
 from subsetlab_solvers.runtime.warmup import announcing_compilation
 
 _STOP_REASONS = get_args(StopReason)
+
+
+class _NoColumns(tuple[int, ...]):
+    """Equal to (), but told from one that the caller passed."""
+
+
+_NOT_GIVEN = _NoColumns()
 
 
 @dataclass(frozen=True)
@@ -46,23 +54,26 @@ def run_solver(
     ledger = problem.ledger
     limit = checked_cpu_limit(cpu_limit)
     k = min(checked_integer(k, "k", minimum=1), problem.p)
+    if k < len(problem.include):
+        reason = f"must be at least {len(problem.include)}, as the forced columns count in it"
+        raise InputError(reason, "k")
     control = Control(
         checked_integer(seed, "seed", minimum=0),
         expired=lambda: ledger.search_seconds >= limit or watcher.stop_requested(),
         publish=watcher.publish,
     )
+    search = _search_beside_forced if len(problem.include) else _search
     with ledger.searching(watcher):
-        answer = solver.function(problem, k, params, control)
-    _check_answer(answer, solver.name)
-    fit = score(problem, checked_support(answer.support, k, problem.p))
-    bound = answer.lower_bound
+        answer = search(problem, k, solver, params, control)
+    cpu_seconds, setup_seconds = ledger.search_seconds, ledger.setup_seconds
+    fit, bound = score(problem, answer.support), answer.lower_bound
     return Solution(
         **vars(fit),
         stop_reason=answer.stop_reason,
         lower_bound=None if bound is None else min(max(float(bound), 0.0) * problem.tss, fit.rss),
         iterations=int(answer.iterations),
-        cpu_seconds=ledger.search_seconds,
-        setup_seconds=ledger.setup_seconds,
+        cpu_seconds=cpu_seconds,
+        setup_seconds=setup_seconds,
     )
 
 
@@ -75,21 +86,53 @@ def solve(
     cpu_limit: float | None = None,
     seed: int = 0,
     fit_intercept: bool = True,
+    include: Support = _NOT_GIVEN,
     **params: Any,
 ) -> Solution:
     """Choose at most k columns of X to minimise the residual sum of squares of y.
 
     X is n × p and y has n values: arrays, data frames or lists of finite numbers. `cpu_limit` is
-    in CPU seconds of search, and other keywords are the solver's parameters. Bad input raises
-    `InputError`, which is a `ValueError`.
+    in CPU seconds of search. The columns at the indices in `include` are in every set, and count
+    in k. Other keywords are the solver's parameters. Bad input raises `InputError`, which is a
+    `ValueError`.
     """
     if not isinstance(solver, str):
         raise InputError(f"must be the name of a solver, not {solver!r:.60}", "solver")
     chosen = get_solver(solver)
+    if "include" in chosen.params_model.model_fields and include is not _NOT_GIVEN:
+        params["include"], include = include, ()  # A plug-in's own parameter keeps its name.
     parsed = chosen.parse_params(params)
     with announcing_compilation():
-        problem = Problem(X, y, fit_intercept)
+        problem = Problem(X, y, fit_intercept, include=include)
         return run_solver(problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit)
+
+
+def _search(
+    problem: Problem, k: int, solver: Solver, params: BaseModel, control: Control
+) -> Answer:
+    if reason := solver.refusal(problem.n, problem.p):
+        raise InputError(reason)
+    answer = solver.function(problem, k, params, control)
+    _check_answer(answer, solver.name)
+    return replace(answer, support=checked_support(answer.support, k, problem.p))
+
+
+def _search_beside_forced(
+    problem: Problem, k: int, solver: Solver, params: BaseModel, control: Control
+) -> Answer:
+    forced = problem.include.tolist()
+    free = free_part(problem) if k > len(forced) else None
+    if free is None:
+        return Answer(forced, "optimal", 0, relative_rss(problem, forced))
+    rest, room = free.problem, min(k - len(forced), free.problem.p)
+
+    def whole(support: Support) -> list[int]:
+        return forced + free.columns[checked_support(support, room, rest.p)].tolist()
+
+    inner = replace(control, publish=lambda support: control.publish(whole(support)))
+    answer = _search(rest, room, solver, params, inner)
+    bound = None if answer.lower_bound is None else answer.lower_bound * rest.tss
+    return replace(answer, support=whole(answer.support), lower_bound=bound)
 
 
 def _check_answer(answer: object, name: str) -> None:

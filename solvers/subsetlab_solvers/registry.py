@@ -1,7 +1,7 @@
 """Solvers by name: the built-in ones, and those that installed packages register."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -17,20 +17,52 @@ if TYPE_CHECKING:  # Looking up a name should not load Numba.
 
 ENTRY_POINT_GROUP = "subsetlab.solvers"
 
+
+@dataclass(frozen=True)
+class Traits:
+    """What a solver declares about itself. The defaults are what is assumed of a plug-in."""
+
+    # Its answer may depend on the seed.
+    randomised: bool = True
+    # It can prove a set best, or bound the best RSS.
+    proves: bool = False
+    # It looks at `control.expired()`, and so can stop at a time limit with an answer.
+    interruptible: bool = True
+    # It may run for years unless it is given a time limit.
+    open_ended: bool = False
+    # It stands for the best set that can be found, and not for one fixed algorithm.
+    best_effort: bool = False
+    needs_more_rows_than_columns: bool = False
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """`warm_ups` are parameters that keep a run short, and together reach all its kernels."""
+
+    path: str
+    traits: Traits
+    warm_ups: Sequence[Mapping[str, Any]] = ({},)
+
+
+_FIXED = Traits(randomised=False)
+_UNPOLISHED = {"polish": False, "max_iterations": 5}
+
 BUILT_IN = {
-    "fs": "subsetlab_solvers.stepwise.fs:fs",
-    "sffs": "subsetlab_solvers.stepwise.sffs:sffs",
-    "sfs1": "subsetlab_solvers.stepwise.sfs:sfs1",
-    "sfs2": "subsetlab_solvers.stepwise.sfs:sfs2",
-    "dfo": "subsetlab_solvers.gradient.dfo:dfo",
-    "dfon": "subsetlab_solvers.gradient.dfon:dfon",
-    "ga": "subsetlab_solvers.genetic.ga:ga",
-    "backward": "subsetlab_solvers.stepwise.backward:backward",
-    "tabu": "subsetlab_solvers.tabu.search:tabu",
-    "exact": "subsetlab_solvers.exact.search:exact",
-    "auto": "subsetlab_solvers.exact.auto:auto",
-    "omp": "subsetlab_solvers.adapters.omp:omp",
-    "abess": "subsetlab_solvers.adapters.abess:abess",
+    "fs": BuiltIn("stepwise.fs:fs", _FIXED),
+    "sffs": BuiltIn("stepwise.sffs:sffs", _FIXED),
+    "sfs1": BuiltIn("stepwise.sfs:sfs1", _FIXED),
+    "sfs2": BuiltIn("stepwise.sfs:sfs2", _FIXED),
+    "dfo": BuiltIn("gradient.dfo:dfo", _FIXED, [{}, _UNPOLISHED]),
+    "dfon": BuiltIn("gradient.dfon:dfon", Traits(), [{"starts": 2}, {"starts": 2} | _UNPOLISHED]),
+    "ga": BuiltIn("genetic.ga:ga", Traits(), [{"max_iterations": 20}]),
+    "backward": BuiltIn(
+        "stepwise.backward:backward", Traits(randomised=False, needs_more_rows_than_columns=True)
+    ),
+    "tabu": BuiltIn("tabu.search:tabu", Traits(best_effort=True), [{"effort": 0.01}]),
+    "exact": BuiltIn("exact.search:exact", Traits(proves=True, open_ended=True, best_effort=True)),
+    "auto": BuiltIn("exact.auto:auto", Traits(proves=True, best_effort=True)),
+    "omp": BuiltIn("adapters.omp:omp", Traits(randomised=False, interruptible=False)),
+    "abess": BuiltIn("adapters.abess:abess", Traits(randomised=False, interruptible=False)),
 }
 
 SolverFunction = Callable[["Problem", int, Any, Control], Answer]
@@ -42,6 +74,16 @@ class Solver:
     description: str
     function: SolverFunction
     params_model: type[BaseModel]
+    traits: Traits
+
+    def refusal(self, n: int, p: int) -> str | None:
+        """Why it cannot run on n rows and p columns, if it cannot."""
+        if self.traits.needs_more_rows_than_columns and p >= n:
+            return (
+                f"{self.name} needs more rows than columns, but the data has {n} rows and "
+                f"{p} columns; use fs or tabu"
+            )
+        return None
 
     def parse_params(self, values: Mapping[str, Any]) -> BaseModel:
         """Validate parameters. An error's `field` is the parameter's name."""
@@ -57,7 +99,7 @@ class Solver:
             raise InputError(first["msg"], ".".join(map(str, first["loc"]))) from None
 
 
-def describe(name: str, function: SolverFunction) -> Solver:
+def describe(name: str, function: SolverFunction, traits: Traits | None = None) -> Solver:
     """Read a solver's description from its docstring and its model from its annotation."""
     arguments = list(inspect.signature(function).parameters)
     model = get_type_hints(function).get(arguments[2]) if len(arguments) == 4 else None
@@ -66,13 +108,15 @@ def describe(name: str, function: SolverFunction) -> Solver:
             f"solver {name!r} must take (problem, k, params, control), with params annotated "
             "as subsetlab.Params or a subclass"
         )
-    return Solver(name, (inspect.getdoc(function) or "").partition("\n")[0], function, model)
+    description = (inspect.getdoc(function) or "").partition("\n")[0]
+    return Solver(name, description, function, model, traits or Traits())
 
 
 @cache
 def _targets() -> dict[str, str]:
     plugins = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return BUILT_IN | {name: plugins[name] for name in sorted(plugins.keys() - BUILT_IN.keys())}
+    ours = {name: f"{__package__}.{entry.path}" for name, entry in BUILT_IN.items()}
+    return ours | {name: plugins[name] for name in sorted(plugins.keys() - ours.keys())}
 
 
 def solver_names() -> list[str]:
@@ -86,7 +130,8 @@ def get_solver(name: str) -> Solver:
     if name not in _targets():
         raise InputError(f"no solver {name!r} is installed; {suggestion(name, _targets())}")
     try:
-        return describe(name, EntryPoint(name, _targets()[name], ENTRY_POINT_GROUP).load())
+        function = EntryPoint(name, _targets()[name], ENTRY_POINT_GROUP).load()
+        return describe(name, function, BUILT_IN[name].traits if name in BUILT_IN else None)
     except SolverError:
         raise
     except Exception as error:

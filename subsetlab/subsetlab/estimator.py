@@ -15,7 +15,8 @@ from sklearn.utils import check_array, check_consistent_length, check_random_sta
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from subsetlab_core.errors import InputError
-from subsetlab_fitting.results import Options, Sample, Selection
+from subsetlab_fitting.inputs import Options, Sample
+from subsetlab_fitting.models import Selection
 from subsetlab_fitting.selection import requested_sizes, select
 from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.runtime.warmup import announcing_compilation

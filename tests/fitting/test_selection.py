@@ -6,7 +6,7 @@ import pytest
 from fitting import brute_force, hard, least_squares, planted
 from subsetlab_core.errors import InputError
 from subsetlab_fitting.figure import path_figure
-from subsetlab_fitting.results import Observer, Options, Sample
+from subsetlab_fitting.inputs import Observer, Options, Sample
 from subsetlab_fitting.selection import select
 from subsetlab_solvers.execution import solve
 

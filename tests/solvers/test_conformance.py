@@ -6,6 +6,7 @@ import pytest
 from random_problems import correlated
 from subsetlab import Answer, Control, Params, Problem, solve
 from subsetlab.testing import CHECKS, check_solver
+from subsetlab_solvers.problem import standardised
 from subsetlab_solvers.registry import BUILT_IN, get_solver
 
 SEVEN = ["fs", "sffs", "sfs1", "sfs2", "dfo", "dfon", "ga"]
@@ -80,3 +81,46 @@ def test_a_stopped_solver_says_so_and_keeps_its_best(name, patience):
     assert answer.stop_reason == "cpu_limit"
     assert published[-1] == sorted(answer.support) != []
     assert next(looks) <= patience + 4
+
+
+def test_the_check_of_bad_data_fails_without_the_input_guard(monkeypatch):
+    def trusting(problem, k, params: Params, control):
+        return Answer(range(1, k + 1))
+
+    [check] = [check for check in CHECKS if check.name == "is_never_given_bad_data"]
+    check(trusting)
+    monkeypatch.setattr(standardised, "require_finite", lambda *_: None)
+    monkeypatch.setattr(standardised, "norm", lambda *_, **__: 1.0)
+    with pytest.raises(AssertionError, match="reached the solver"):
+        check(trusting)
+
+
+def picks_nothing(problem, k, params: Params, control):
+    return Answer([])
+
+
+def goes_by_units(problem, k, params: Params, control):
+    return Answer(np.argsort(problem.scales)[:k])
+
+
+def picks_nothing_if_wide(problem, k, params: Params, control):
+    return Answer([] if problem.p > problem.n else [1])
+
+
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [
+        ("returns_one_to_k_columns", picks_nothing),
+        ("ignores_units_and_offsets", goes_by_units),
+        ("copes_with_constant_columns", picks_nothing),
+        ("copes_with_duplicated_columns", picks_nothing),
+        ("copes_with_k_above_the_rank", picks_nothing),
+        ("copes_with_a_perfect_fit", picks_nothing),
+        ("solves_or_refuses_wide_data", picks_nothing_if_wide),
+        ("is_never_given_bad_data", picks_nothing),
+    ],
+)
+def test_each_other_check_can_fail_too(name, solver):
+    [check] = [check for check in CHECKS if check.name == name]
+    with pytest.raises(AssertionError):
+        check(solver)

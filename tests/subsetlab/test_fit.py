@@ -124,7 +124,9 @@ def test_units_and_offsets_change_no_selection(fit):
     assert each(result, "rss") == pytest.approx(each(plain, "rss"), rel=1e-6)
 
 
-@pytest.mark.parametrize(("low", "high", "resolved"), [(0, 1, True), (1, 10, True), (1, 2, False)])
+@pytest.mark.parametrize(
+    ("low", "high", "resolved"), [(0, 1, True), (1, 10, True), (1, 2, True), (3, 4, False)]
+)
 def test_powers_are_right_or_warned_of_and_never_falsely_proven(fit, low, high, resolved):
     frame = powers(low, high)
     result, truth = fit(frame, "-k", "1..10"), precise_rss(frame)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 OPTIMA = json.loads(Path(__file__).with_name("table_optima.json").read_text())
+CASES = Path(__file__).with_name("cases")
 
 
 def planted(n=80, p=8, seed=0, noise=0.5):

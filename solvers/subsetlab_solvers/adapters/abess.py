@@ -24,7 +24,9 @@ def abess(problem: Problem, k: int, params: Params, control: Control) -> Answer:
         return Answer([])
     X = problem.X if len(usable) == problem.p else problem.X[:, usable]
     size = min(k, len(usable), problem.n - problem.fit_intercept)
-    model = LinearRegression(support_size=[size], thread=1, fit_intercept=problem.fit_intercept)
+    # Weighted columns have the intercept projected out already, and must not be centred again.
+    centre = problem.fit_intercept and problem.weights is None
+    model = LinearRegression(support_size=[size], thread=1, fit_intercept=centre)
     # In the response's own units, as its users would call it: on a unit-norm y it does far worse.
     model.fit(X, problem.y * problem.y_norm)
     return Answer(usable[np.flatnonzero(model.coef_)])

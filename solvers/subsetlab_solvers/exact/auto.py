@@ -2,14 +2,13 @@
 
 import math
 
-import numpy as np
 from pydantic import Field
 
 from subsetlab_solvers.contract import Answer, Control, Params
 from subsetlab_solvers.exact.search import prove
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.scoring import score
+from subsetlab_solvers.problem.scoring import relative_rss
 from subsetlab_solvers.tabu.search import TabuParams, tabu
 
 # Work, as `SearchState` counts it. Up to _ORDINARY columns the search usually ends well within the
@@ -37,7 +36,7 @@ def auto(problem: Problem, k: int, params: AutoParams, control: Control) -> Answ
     work = params.effort * max(allowance, _TOKEN_WORK)
     if _worth_trying(problem, k, work):
         return prove(problem, k, found.support, control, work)
-    if problem.is_tall or score(problem, np.sort(found.support).astype(np.int64)).r2 < 1 - PERFECT:
+    if problem.is_tall or relative_rss(problem, found.support) > PERFECT:
         return Answer(found.support, "converged", found.iterations)
     return Answer(found.support, "optimal", found.iterations, PERFECT)
 

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices
-from subsetlab_solvers.exact.state import SearchState, offer, residual
-from subsetlab_solvers.linalg.tolerances import DEPENDENT, EPSILON, NEGLIGIBLE
+from subsetlab_solvers.exact.state import SearchState, offer, refit
+from subsetlab_solvers.linalg.tolerances import EPSILON, NEGLIGIBLE
 from subsetlab_solvers.runtime.kernel import kernel
 
 _TILE = 256
@@ -101,7 +101,7 @@ def finish(state: SearchState, rest: Remainder, count: int) -> None:
     if count == 1:
         for j in range(size):
             if diagonal[j] <= 0.0:
-                _refit(state, rest, zero - 1, zero - 1, j)
+                _examine(state, rest, zero - 1, zero - 1, j)
         return
     M = np.dot(rest.vectors[:size], rest.vectors[:size].T)
     for i in range(size):
@@ -215,7 +215,7 @@ def _scan_pairs(
             for i in range(i0, i3 + 1):
                 for at in range(max(i + 1, left), left + width):
                     if _fails(ij[i - top, at - left] - g[i] * g[at], _positive(d[i]), d[at]):
-                        _refit(state, rest, a, i, at)
+                        _examine(state, rest, a, i, at)
     state.tally[0].work += work
 
 
@@ -231,16 +231,17 @@ def _fails(h: float, d_i: float, d_j: float) -> bool:
 
 
 @kernel
-def _refit(state: SearchState, rest: Remainder, a: int, i: int, j: int) -> None:
+def _examine(state: SearchState, rest: Remainder, a: int, i: int, j: int) -> None:
     """Fit a set that failed the test, and offer it if it is any good. −1 stands for no column."""
     tally, fixed = state.tally[0], len(rest.fixed)
     count = 1 + (a >= 0) + (i >= 0)
     rows, columns = np.empty(count, np.int64), np.empty(fixed + count, np.int64)
+    exact = np.zeros(count)
     for place in range(count):
         rows[place] = (j, i, a)[place]
         columns[fixed + place] = rest.columns[rows[place]]
     tally.work += 150 + 2 * rest.vectors.shape[1]
-    if rest.rss + residual(rest.vectors, rows, np.empty(count)) <= tally.cutoff:
+    if rest.rss + refit(rest.vectors, rows, exact, 1.0)[0] <= tally.cutoff:
         for place in range(fixed):
             columns[place] = rest.fixed[place]
-        offer(state, columns, DEPENDENT)
+        offer(state, columns)

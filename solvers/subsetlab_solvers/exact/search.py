@@ -6,17 +6,18 @@ import numpy as np
 
 from subsetlab_solvers.contract import Answer, Control, Params, StopReason, Support
 from subsetlab_solvers.exact.state import (
-    PROOF_TOLERANCE,
     SearchState,
     best_support,
+    is_proven,
     lower_bound,
     new_state,
     offer,
 )
-from subsetlab_solvers.exact.tree import new_stack, open_bound, walk
-from subsetlab_solvers.linalg.tolerances import DEPENDENT, PERFECT, REDUNDANT
+from subsetlab_solvers.exact.tree import Stack, new_stack, open_bound, walk
+from subsetlab_solvers.linalg.qr import independent_triangle
+from subsetlab_solvers.linalg.tolerances import PERFECT, REDUNDANT
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.reduced_rows import ReducedRows, independent_triangle, reduced_rows
+from subsetlab_solvers.problem.reduced_rows import ReducedRows, reduced_rows
 from subsetlab_solvers.runtime.kernel import tie_limit
 from subsetlab_solvers.tabu.search import TabuParams, tabu
 
@@ -31,40 +32,53 @@ def prove(
 ) -> Answer:
     """Improve on `start` until it is proven best, time is up or `max_work` is spent.
 
-    A search that ends without a proof says "converged". Short of `max_work`, that happens when a
-    set too nearly dependent to be chosen may fit better; the bound covers such sets too.
+    A search that ends without a proof says "converged". Short of `max_work`, that happens only
+    where columns are so nearly dependent that rounding leaves the best set in doubt.
     """
     if k == 1 or problem.null_rss == 0:
         return _best_column(problem)
-    factor = reduced_rows(problem)
-    state = new_state(factor, k)
+    reduced = reduced_rows(problem)
+    state = new_state(reduced, k)
     tally = state.tally[0]
-    places = np.unique(factor.places[np.asarray(start, dtype=np.int64)])
-    offer(state, np.empty(0, np.int64), DEPENDENT)
-    offer(state, factor.columns[places[places >= 0]], REDUNDANT)
+    places = np.unique(reduced.places[np.asarray(start, dtype=np.int64)])
+    offer(state, np.empty(0, np.int64))
+    offer(state, reduced.columns[places[places >= 0]])
 
-    reason: StopReason = "converged"
-    unexplored = factor.rss
-    if k < factor.rank or not _is_proven(state, unexplored):
-        stack = new_stack(factor, k)
-        published = tally["rss"]
-        for _ in walk(state, stack):
-            if tally["rss"] < published:
-                published = tally["rss"]
-                control.publish(best_support(state))
-            if stack.height[0] and control.expired():
-                reason = "cpu_limit"
-                break
-            if tally["work"] >= max_work or tally["rss"] <= PERFECT:
-                break
+    reason: StopReason | None = None
+    unexplored = reduced.rss
+    if k < reduced.rank or not is_proven(state, unexplored):
+        reason = _search(state, stack := new_stack(reduced, k), control, max_work)
         unexplored = open_bound(stack)
+    # The tree offers only its largest sets. One that is too nearly dependent to be chosen may have
+    # a subset that is best, so smaller sizes are searched until no such set is met.
+    size, is_in_doubt = min(k, reduced.rank), tally["unresolved"] < tally["rss"]
+    while reason is None and tally["unresolved"] < tally["rss"] and size > 1:
+        size, tally["unresolved"] = size - 1, math.inf
+        reason = _search(state, new_stack(reduced, size), control, max_work)
 
     if reason != "cpu_limit":
-        _prefer_first_columns(factor, state)
-    support, nodes = best_support(state), int(tally["nodes"])
-    if _is_proven(state, unexplored):
-        return Answer(support, "optimal", nodes, _own_rss(state))
-    return Answer(support, reason, nodes, lower_bound(state, unexplored))
+        _prefer_first_columns(reduced, state)
+    stop_reason = "optimal" if is_proven(state, unexplored) else reason or "converged"
+    # Beyond the sets that can barely be fitted lie those that cannot, and nothing bounds these.
+    bound = 0.0 if is_in_doubt else lower_bound(state, unexplored)
+    return Answer(best_support(state), stop_reason, int(tally["nodes"]), bound)
+
+
+def _search(
+    state: SearchState, stack: Stack, control: Control, max_work: float
+) -> StopReason | None:
+    """Walk the tree and publish each better set. Returns why it stopped early, if it did."""
+    tally = state.tally[0]
+    published = tally["rss"]
+    for _ in walk(state, stack):
+        if tally["rss"] < published:
+            published = tally["rss"]
+            control.publish(best_support(state))
+        if stack.height[0] and control.expired():
+            return "cpu_limit"
+        if tally["work"] >= max_work or tally["rss"] <= PERFECT:
+            return "converged"
+    return None
 
 
 def _best_column(problem: Problem) -> Answer:
@@ -74,22 +88,13 @@ def _best_column(problem: Problem) -> Answer:
     return Answer([j] if usable else [], "optimal", 0, float(rss[j]))
 
 
-def _own_rss(state: SearchState) -> float:
-    return float(state.tally[0]["rss"])
-
-
-def _is_proven(state: SearchState, unexplored: float) -> bool:
-    rss = _own_rss(state)
-    return rss <= PERFECT or lower_bound(state, unexplored) >= rss * (1 - PROOF_TOLERANCE)
-
-
-def _prefer_first_columns(factor: ReducedRows, state: SearchState) -> None:
+def _prefer_first_columns(reduced: ReducedRows, state: SearchState) -> None:
     """Offer the lowest-numbered basis of the best set's span, a tie that may have gone unseen."""
-    if len(factor.columns) == factor.rank or not (support := best_support(state)):
+    if len(reduced.columns) == reduced.rank or not (support := best_support(state)):
         return
-    basis = np.linalg.qr(factor.vectors[factor.places[support]].T)[0]
-    squares = np.einsum("ij,ij->i", factor.vectors, factor.vectors)
-    outside = (squares - np.sum((factor.vectors @ basis) ** 2, axis=1))[:-1]
-    inside = np.sort(factor.columns[outside <= REDUNDANT])
-    kept, _ = independent_triangle(factor.vectors[[*factor.places[inside], -1]].T)
-    offer(state, inside[kept[: len(support)]], DEPENDENT)
+    basis = np.linalg.qr(reduced.of(np.array(support)).T)[0]
+    squares = np.einsum("ij,ij->i", reduced.vectors, reduced.vectors)
+    outside = (squares - np.sum((reduced.vectors @ basis) ** 2, axis=1))[:-1]
+    inside = np.sort(reduced.columns[outside <= REDUNDANT])
+    kept, _ = independent_triangle(reduced.vectors[[*reduced.places[inside], -1]].T)
+    offer(state, inside[kept[: len(support)]])

@@ -13,9 +13,8 @@ import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.exact.enumeration import WORK_PER_SLICE, Remainder, enumerate_sets, finish
-from subsetlab_solvers.exact.state import SearchState, offer
+from subsetlab_solvers.exact.state import SearchState, note_equivalents, offer
 from subsetlab_solvers.linalg.givens import PRICE, PRICED_AT_ONCE, bring_to_front, drop_first, price
-from subsetlab_solvers.linalg.tolerances import DEPENDENT
 from subsetlab_solvers.problem.reduced_rows import ReducedRows
 from subsetlab_solvers.runtime.kernel import kernel
 
@@ -24,7 +23,7 @@ _FEW_COLUMNS = 96  # No more than `finish` gets through in a slice of work.
 
 _NODE = np.dtype(
     [
-        ("top", np.int64),  # The node's factor is R[top:bottom, left:], as in triangle.py.
+        ("top", np.int64),  # The node's triangle is R[top:bottom, left:], as in givens.py.
         ("left", np.int64),
         ("bottom", np.int64),
         ("priced", np.int64),  # How many basis columns have their cost worked out.
@@ -46,20 +45,20 @@ class Stack(NamedTuple):
     height: Indices
 
 
-def new_stack(factor: ReducedRows, k: int) -> Stack:
-    p = len(factor.columns)
-    levels = max(1, min(k, _STACK_BYTES // factor.vectors.nbytes))
+def new_stack(reduced: ReducedRows, k: int) -> Stack:
+    p = len(reduced.columns)
+    levels = max(1, min(k, _STACK_BYTES // reduced.vectors.nbytes))
     stack = Stack(
         np.zeros(levels, _NODE),
-        np.empty((levels, factor.rank, p + 1)),
-        np.tile(factor.columns, (levels, 1)),
+        np.empty((levels, reduced.rank, p + 1)),
+        np.tile(reduced.columns, (levels, 1)),
         np.zeros((levels, p), PRICE),
-        factor.weights,
+        reduced.weights,
         np.zeros(k, np.int64),
         np.ones(1, np.int64),
     )
-    stack.nodes[0] = 0, 0, factor.rank, 0, factor.rss, factor.rss
-    stack.R[0] = factor.vectors.T
+    stack.nodes[0] = 0, 0, reduced.rank, 0, reduced.rss, reduced.rss
+    stack.R[0] = reduced.vectors.T
     return stack
 
 
@@ -106,7 +105,9 @@ def _advance(state: SearchState, stack: Stack) -> bool:
             size = min(rank, room)
             for j in range(size):
                 stack.fixed[node.top + j] = stack.columns[level, node.left + j]
-            offer(state, stack.fixed[: node.top + size], DEPENDENT)
+            offer(state, stack.fixed[: node.top + size])
+            if 0 < rank <= room and rank < free:
+                note_equivalents(state, node.rss)
             stack.height[0] = level
         elif room <= 3 and not forced:
             if room > 1 and free > _FEW_COLUMNS:
@@ -224,7 +225,7 @@ def _branch(stack: Stack, level: int) -> None:
 
 @kernel
 def _fix_first(stack: Stack, level: int) -> None:
-    """The first row and column leave the factor. No other column's cost changes."""
+    """The first row and column leave the triangle. No other column's cost changes."""
     node = stack.nodes[level]
     stack.fixed[node.top] = stack.columns[level, node.left]
     node.top += 1

@@ -58,7 +58,7 @@ class _Population(NamedTuple):
 def ga(problem: Problem, k: int, params: GaParams, control: Control) -> Answer:
     """Genetic algorithm: crossover, mutation and survival of the fittest among k-subsets."""
     random, best = np.random.default_rng(control.seed), Incumbent(control)
-    kept = problem.ledger.shared(
+    kept = problem.shared(
         ("mutation", k, params.mutation), lambda: kept_distribution(problem.p, k, params.mutation)
     )
     breeder = Breeder.of(int(random.integers(2**62)), problem.p, params.crossover, kept)

@@ -49,10 +49,10 @@ class Sieve(NamedTuple):
         table, rounded, error = np.empty(0, np.int16), np.empty((0, 0), np.int16), 0.5
         entries = (k + 1) * (k + 2) // 2 if k <= _MOST_SCREENED_K else 0
         if entries and problem.p <= _MOST_TABLED_P:
-            table = problem.ledger.shared("16-bit G", lambda: _table(problem))
+            table = problem.shared("16-bit G", lambda: _table(problem))
         elif entries:
             # Rounding moves a column by at most √n / 2, and the product of two by twice that.
-            rounded = problem.ledger.shared("16-bit X", lambda: _rounded(problem))
+            rounded = problem.shared("16-bit X", lambda: _rounded(problem))
             error += math.sqrt(problem.n) + problem.n / _UNIT
         places, lanes = np.empty(k * LANES, np.uint32), np.empty((entries, LANES), np.float32)
         return Sieve(problem.correlations, table, rounded, error, places, lanes)

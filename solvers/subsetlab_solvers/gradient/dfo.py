@@ -28,53 +28,53 @@ class DfoParams(Params):
 
 def dfo(problem: Problem, k: int, params: DfoParams, control: Control) -> Answer:
     """Discrete first-order method: hard-thresholded gradient steps from the OLS start."""
-    subset, best = ActiveSet(problem, k, full_gram=problem.is_tall), Incumbent(control)
-    subset.choose_largest(problem.ols_coefficients, control.expired)
-    beta = problem.ols_coefficients[subset.columns]
-    stop_reason, iterations = descend(subset, beta, params, control, best)
+    active, best = ActiveSet(problem, k, full_gram=problem.is_tall), Incumbent(control)
+    active.choose_largest(problem.ols_coefficients, control.expired)
+    beta = problem.ols_coefficients[active.columns]
+    stop_reason, iterations = descend(active, beta, params, control, best)
     return Answer(best.support, stop_reason, iterations)
 
 
 def descend(
-    subset: ActiveSet, beta: Floats, params: DfoParams, control: Control, best: Incumbent
+    active: ActiveSet, beta: Floats, params: DfoParams, control: Control, best: Incumbent
 ) -> tuple[StopReason, int]:
-    """Step from coefficients `beta` on `subset`, and offer the outcome to `best`."""
-    rss, gradient = _evaluate(subset, beta)
-    outcome = subset.columns.copy(), subset.rss
+    """Step from coefficients `beta` on `active`, and offer the outcome to `best`."""
+    rss, gradient = _evaluate(active, beta)
+    outcome = active.columns.copy(), active.rss
     stop_reason: StopReason = "converged"
     iterations = 0
-    while subset.columns and not subset.is_perfect:
+    while active.columns and not active.is_perfect:
         if params.polish:  # Without the refit, an early support could beat the method's answer.
             best.offer(*outcome)
         if iterations == params.max_iterations:
             stop_reason = "iteration_limit"
             break
-        step = 1.0 / subset.problem.largest_eigenvalue
+        step = 1.0 / active.problem.largest_eigenvalue
         target = step * gradient
-        target[subset.columns] += beta
-        subset.choose_largest(target, control.expired)
+        target[active.columns] += beta
+        active.choose_largest(target, control.expired)
         if control.expired():
             break
-        beta = subset.coefficients if params.polish else target[subset.columns]
-        outcome = subset.columns.copy(), subset.rss
+        beta = active.coefficients if params.polish else target[active.columns]
+        outcome = active.columns.copy(), active.rss
         iterations += 1
-        previous, (rss, gradient) = rss, _evaluate(subset, beta)
+        previous, (rss, gradient) = rss, _evaluate(active, beta)
         if previous - rss <= params.tol * previous + ROUNDING:
             break
         if not params.polish:
-            rows = np.array([subset.gram_row(j) for j in subset.columns])
+            rows = np.array([active.gram_row(j) for j in active.columns])
             most = min(_PRODUCTS_PER_CHUNK // (rows.size + 100), params.max_iterations - iterations)
-            columns = np.array(subset.columns)
+            columns = np.array(active.columns)
             steps, rss = _glide(rows, columns, beta, gradient, rss, step, params.tol, most)
             iterations += steps
     best.offer(*outcome)
     return "cpu_limit" if control.expired() else stop_reason, iterations
 
 
-def _evaluate(subset: ActiveSet, beta: Floats) -> tuple[float, Floats]:
+def _evaluate(active: ActiveSet, beta: Floats) -> tuple[float, Floats]:
     """The RSS and Xᵀ(y − Xβ) at `beta`, from its distance to the least-squares coefficients."""
-    excess = subset.projections[:, subset.columns] @ (beta - subset.coefficients)
-    return subset.rss + float(excess @ excess), subset.r - excess @ subset.projections
+    excess = active.projections[:, active.columns] @ (beta - active.coefficients)
+    return active.rss + float(excess @ excess), active.r - excess @ active.projections
 
 
 @kernel

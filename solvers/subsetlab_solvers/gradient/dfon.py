@@ -22,33 +22,33 @@ class DfonParams(DfoParams):
 
 def dfon(problem: Problem, k: int, params: DfonParams, control: Control) -> Answer:
     """The best of several dfo runs: one from the OLS start, the others from random supports."""
-    subset, best = ActiveSet(problem, k, full_gram=problem.gram_fits), Incumbent(control)
+    active, best = ActiveSet(problem, k, full_gram=problem.gram_fits), Incumbent(control)
     stop_reason: StopReason = "converged"
     iterations = 0
-    for beta in islice(_starts(subset, control), params.starts):
-        reason, steps = descend(subset, beta, params, control, best)
+    for beta in islice(_starts(active, control), params.starts):
+        reason, steps = descend(active, beta, params, control, best)
         iterations += steps
         if reason != "converged":
             stop_reason = reason
-        if reason == "cpu_limit" or subset.is_perfect:
+        if reason == "cpu_limit" or active.is_perfect:
             break
     return Answer(best.support, stop_reason, iterations)
 
 
-def _starts(subset: ActiveSet, control: Control) -> Iterator[Floats]:
-    """Move `subset` to one support after another, none twice, and yield its coefficients."""
-    problem = subset.problem
-    subset.choose_largest(problem.ols_coefficients, control.expired)
-    tried = {frozenset(subset.columns)}
-    yield problem.ols_coefficients[subset.columns]
+def _starts(active: ActiveSet, control: Control) -> Iterator[Floats]:
+    """Move `active` to one support after another, none twice, and yield its coefficients."""
+    problem = active.problem
+    active.choose_largest(problem.ols_coefficients, control.expired)
+    tried = {frozenset(active.columns)}
+    yield problem.ols_coefficients[active.columns]
 
     random = np.random.default_rng(control.seed)
     usable = np.flatnonzero(problem.diagonal)
-    supports = math.comb(len(usable), subset.k)
+    supports = math.comb(len(usable), active.k)
     while len(tried) < supports:
-        columns = random.choice(usable, subset.k, replace=False).tolist()
+        columns = random.choice(usable, active.k, replace=False).tolist()
         if frozenset(columns) not in tried:
             tried.add(frozenset(columns))
-            subset.clear()
-            subset.extend(takewhile(lambda _: not control.expired(), columns))
-            yield subset.coefficients
+            active.clear()
+            active.extend(takewhile(lambda _: not control.expired(), columns))
+            yield active.coefficients

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetlab_core.errors import InputError
-from subsetlab_solvers.contract import Floats
+from subsetlab_solvers.contract import Floats, Indices
 
 _NOT_NUMBERS = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates"}
 
@@ -45,6 +45,15 @@ def checked_integer(value: Any, field: str, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"must be an integer of at least {minimum}, not {value!r:.60}", field)
     return int(value)
+
+
+def checked_include(values: Any, p: int) -> Indices:
+    """The forced columns, ascending and distinct."""
+    indices = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    for index in indices:
+        if isinstance(index, bool) or not isinstance(index, Integral) or not 0 <= int(index) < p:
+            raise InputError(f"{index!r:.60} is not a column index from 0 to {p - 1}", "include")
+    return np.array(sorted(set(indices)), dtype=np.int64)
 
 
 def checked_cpu_limit(value: Any) -> float:

@@ -1,4 +1,4 @@
-"""The one fit that grades every solver: QR on the original rows."""
+"""The one fit that grades every solver: least squares by QR."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,17 @@ from numpy.typing import NDArray
 
 from subsetlab_core.errors import SolverError
 from subsetlab_solvers.contract import Floats, Indices, Support
-from subsetlab_solvers.linalg.tolerances import REDUNDANT
+from subsetlab_solvers.linalg.qr import gram_schmidt
+from subsetlab_solvers.linalg.tolerances import RESOLVED
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.runtime.kernel import kernel
+from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
+
+# From one column in this many, a fit on all the rows of a very tall problem costs about as much
+# as reducing them, which then serves every later fit.
+_COLUMNS_PER_CHOSEN = 8
+
+# Below this clearance, QR's own RSS may have fewer than ten good digits.
+_ILL_CONDITIONED = 1e9
 
 
 @dataclass(frozen=True)
@@ -43,45 +51,65 @@ def checked_support(support: Support, k: int, p: int) -> Indices:
     return indices
 
 
-def score(problem: Problem, support: Indices) -> Fit:
-    """Fit an ascending support, leaving out columns that are constant or repeat earlier ones."""
-    size = len(support)
-    vectors = np.empty((size + 1, problem.n))
-    vectors[:size] = problem.columns(support).T
-    vectors[size] = problem.y
-    beta, kept = np.zeros(size), np.zeros(size, dtype=np.bool_)
-    share = _least_squares(vectors, np.zeros((size, size + 1)), beta, kept)
-    support = np.asarray(support, dtype=np.int64)[kept]
-    coef = beta[kept] * problem.y_norm * problem.scales[support]
-    intercept = problem.y_mean - float(coef @ problem.means[support])
-    return Fit(support, coef, intercept, rss=share * problem.tss, r2=1.0 - share)
+def score(problem: Problem, support: Support) -> Fit:
+    """Fit the forced columns and then the others, in ascending order.
 
-
-@kernel
-def _least_squares(vectors: Floats, R: Floats, beta: Floats, kept: NDArray[np.bool_]) -> float:
-    """Regress the last row of `vectors` on the others and return the RSS.
-
-    Modified Gram–Schmidt that includes the response is as stable as Householder's QR, and can
-    pass over a redundant column. R has a unit diagonal, as the vectors are not normalised.
+    A column that cannot be told from a combination of earlier ones is left out. If it is forced,
+    it stays with a coefficient of 0.
     """
-    size, n = len(beta), vectors.shape[1]
-    square = 0.0
-    for a in range(size + 1):
-        square = 0.0
-        for i in range(n):
-            square += vectors[a, i] * vectors[a, i]
-        if a == size or square <= REDUNDANT:
-            continue
-        kept[a] = True
-        for b in range(a + 1, size + 1):
-            product = 0.0
-            for i in range(n):
-                product += vectors[a, i] * vectors[b, i]
-            R[a, b] = weight = product / square
-            for i in range(n):
-                vectors[b, i] -= weight * vectors[a, i]
-    for a in range(size - 1, -1, -1):
-        beta[a] = R[a, size]
-        for b in range(a + 1, size):
-            beta[a] -= R[a, b] * beta[b]
-    return square
+    columns = _in_order(problem, support)
+    share, beta, kept = _least_squares(problem, columns)
+    kept[: len(problem.include)] = True
+    order = np.argsort(columns[kept])
+    columns, beta = columns[kept][order], beta[kept][order]
+    coef = beta * problem.y_norm * problem.scales[columns]
+    intercept = problem.y_mean - float(coef @ problem.means[columns])
+    return Fit(columns, coef, intercept, rss=share * problem.tss, r2=1.0 - share)
+
+
+def relative_rss(problem: Problem, support: Support) -> float:
+    """The RSS that `score` would report, as a share of the total sum of squares."""
+    return _least_squares(problem, _in_order(problem, support))[0]
+
+
+def _in_order(problem: Problem, support: Support) -> Indices:
+    columns = np.sort(np.asarray(support, dtype=np.int64))
+    if len(problem.include):
+        return np.append(problem.include, np.setdiff1d(columns, problem.include))
+    return columns
+
+
+def _least_squares(problem: Problem, columns: Indices) -> tuple[float, Floats, NDArray[np.bool_]]:
+    """RSS and β on the unit-norm scale, and which columns were used."""
+    # The choice must not depend on earlier runs, or equal sets would differ by rounding.
+    is_large = _COLUMNS_PER_CHOSEN * len(columns) >= problem.p
+    data = with_fewer_rows(problem) if is_large else problem
+    rss, beta, clearances = _regress(data, columns, data.y)
+    kept = clearances > RESOLVED
+    if (kept & (clearances < _ILL_CONDITIONED)).any():
+        # Large coefficients that cancel magnify QR's rounding. The residual has the same RSS as y
+        # but small coefficients, so one step of iterative refinement restores the digits.
+        rss, step, _ = _regress(problem, columns, _precise_residual(problem, columns, beta))
+        beta += step
+    return rss, beta, kept
+
+
+def _regress(problem: Problem, columns: Indices, y: Floats) -> tuple[float, Floats, Floats]:
+    size = len(columns)
+    vectors = np.empty((size + 1, problem.n))
+    vectors[:size] = problem.columns(columns).T
+    vectors[size] = y
+    squares, clearances, C = gram_schmidt(vectors, problem.rounding[columns], RESOLVED)
+    return float(squares[size]), 0.0 - C[size, :size], clearances
+
+
+def _precise_residual(problem: Problem, columns: Indices, beta: Floats) -> Floats:
+    """y − Xβ on the unit-norm scale, from the raw data in extended precision."""
+    residual = (problem.raw_y.astype(np.longdouble) - problem.y_mean) / (problem.y_norm or 1.0)
+    for j, slope in zip(columns, beta * problem.scales[columns], strict=True):
+        residual -= (problem.raw_X[:, j].astype(np.longdouble) - problem.means[j]) * slope
+    if problem.fit_intercept:
+        residual -= np.average(residual, weights=problem.weights)
+    if problem.weights is not None:
+        residual *= np.sqrt(problem.weights)
+    return residual.astype(np.float64) * problem.null_rss

@@ -4,16 +4,23 @@ Sums run down each column from its first row to its last, whether the matrix is 
 by columns, so the layout changes no bit of any result.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import norm
 
 from subsetlab_core.errors import InputError
 from subsetlab_solvers.contract import Floats, Indices
+from subsetlab_solvers.linalg.tolerances import EPSILON
 from subsetlab_solvers.problem.inputs import require_finite
 from subsetlab_solvers.runtime.kernel import strict_kernel
 
 # A column whose standard deviation is below this share of its mean varies by rounding alone.
-_CONSTANT = 2 * np.finfo(np.float64).eps
+_CONSTANT = 2 * EPSILON
+
+# The least error of a unit column covers the arithmetic of a QR. The greatest keeps a column with
+# a huge offset from being refused by scoring where a solver has rightly used it.
+_LEAST_ROUNDING, _MOST_ROUNDING = 16 * EPSILON, 4e-10
 
 
 def read_only(array: Floats) -> Floats:
@@ -23,41 +30,51 @@ def read_only(array: Floats) -> Floats:
 
 
 class Standardised:
-    """Column j is (raw[:, j] − means[j] − remainders[j]) · scales[j]: of unit norm, or all zeros.
+    """Column j is √w · (raw[:, j] − means[j] − remainders[j]) · scales[j]: of unit norm, or zero.
 
-    A remainder is the part of a mean that one float cannot hold, as when values are 1e9 ± 1e-6.
+    The row weights w have a mean of 1. A remainder is the part of a mean that one float cannot
+    hold, as when values are 1e9 ± 1e-6. `rounding` is the error that each unit column may carry,
+    which grows with the offset that centring takes away.
     """
 
-    def __init__(self, raw: Floats, *, centre: bool, field: str) -> None:
+    def __init__(self, raw: Floats, weights: Floats | None, *, centre: bool, field: str) -> None:
         self.raw = read_only(raw)
         n, p = raw.shape
+        self._roots = None if weights is None else np.sqrt(weights)
+        weights = np.ones(n) if weights is None else weights
         # Overflow and NaN are found in the norms below, which saves a pass over the data.
         with np.errstate(all="ignore"):
             origin = read_only(raw[0].copy() if centre else np.zeros(p))
-            offsets = self._sums(origin, np.full(n, 1 / n)) if centre else origin
+            offsets = self._sums(origin, weights / n) if centre else origin
             self.means = read_only(origin + offsets)
             self._remainders = (origin - self.means) + offsets
-            squares = self._sums(self.means, np.ones(n), squared=True)
+            squares = self._sums(self.means, weights, squared=True)
             norms = np.sqrt(squares - n * self._remainders**2)
             for j in np.flatnonzero(~((norms > 1e-140) & (norms < 1e140))).tolist():
                 require_finite(raw[:, j], field, j if p > 1 else None)
-                norms[j] = norm(raw[:, j] - self.means[j] - self._remainders[j], check_finite=False)
+                centred = raw[:, j] - self.means[j] - self._remainders[j]
+                norms[j] = norm(np.sqrt(weights) * centred, check_finite=False)
                 if not np.isfinite(norms[j]):
                     raise InputError(f"column {j} is too large to compute with; rescale it", field)
-        varies = norms > np.maximum(_CONSTANT * np.sqrt(n) * np.abs(self.means), 1e-300)
+        varies = norms > np.maximum(_CONSTANT * math.sqrt(n) * np.abs(self.means), 1e-300)
         self.norms = read_only(np.where(varies, norms, 0.0))
         self.scales = read_only(np.divide(1.0, norms, out=np.zeros(p), where=varies))
+        rounding = np.abs(self.means) * self.scales * (EPSILON * math.sqrt(n))
+        self.rounding = np.minimum(np.maximum(rounding, _LEAST_ROUNDING), _MOST_ROUNDING)
 
     def block(self, columns: Indices | slice = slice(None), rows: slice = slice(None)) -> Floats:
         """A copy of some standardised columns, in Fortran order."""
         block = np.subtract(self.raw[rows, columns], self.means[columns], order="F")
         block -= self._remainders[columns]
         block *= self.scales[columns]
+        if self._roots is not None:
+            block *= self._roots[rows, None]
         return block
 
     def inner(self, vector: Floats) -> Floats:
         """The inner product of every column with `vector`, which is centred if they are."""
-        return self._sums(self.means, vector) * self.scales
+        weighted = vector if self._roots is None else vector * self._roots
+        return self._sums(self.means, weighted) * self.scales
 
     def _sums(self, centres: Floats, weights: Floats, squared: bool = False) -> Floats:
         sums = np.zeros(len(centres))
@@ -70,7 +87,7 @@ class Standardised:
 
 @strict_kernel
 def _term(deviation: float, weight: float, squared: bool) -> float:
-    return deviation * (deviation if squared else weight)
+    return deviation * (deviation * weight if squared else weight)
 
 
 @strict_kernel

@@ -2,50 +2,39 @@
 
 import sys
 from contextlib import AbstractContextManager, suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from numba.core import event
 from numba.extending import is_jitted
 
-from subsetlab_core.errors import InputError, SolverError
+from subsetlab_core.errors import SolverError
 from subsetlab_solvers.contract import Control
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import score
 from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
 from subsetlab_solvers.runtime.kernel import imported_by, stamp
 
-# Parameters that keep a warm-up short, and that lead to kernels which the defaults do not.
-_SETTINGS: dict[str, list[dict[str, object]]] = {
-    "dfo": [{}, {"polish": False, "max_iterations": 5}],
-    "dfon": [{"starts": 2}, {"starts": 2, "polish": False, "max_iterations": 5}],
-    "ga": [{"max_iterations": 20}],
-}
-_BUILT_ON_TABU = ("tabu", "exact", "auto")
-
 
 def warm_up(solver: Solver) -> None:
     """Compile or load every kernel that a run will use. A plug-in's own code is not called."""
     random = np.random.default_rng(0)
     control = Control(seed=0, expired=lambda: False, publish=lambda _: None)
-    settings = _SETTINGS.get(solver.name, [{}]) if solver.name in BUILT_IN else []
+    settings = BUILT_IN[solver.name].warm_ups if solver.name in BUILT_IN else []
     tall = random.standard_normal((24, 12))
     # Column 0 is picked first and then made needless by the next three, so that solvers drop it.
     y = tall[:, 1:4].sum(axis=1) + 0.1 * random.standard_normal(24)
     tall[:, 0] += 2 * y
-    for X in tall, np.asfortranarray(tall[:8]):
+    cases = [(tall, [1, 2, 5]), (np.asfortranarray(tall[:8]), [1, 2, 5])]
+    if solver.traits.proves:  # With this many columns, a proof goes tile by tile.
+        cases.append((random.standard_normal((24, 130)), [2, 3]))
+    for X, sizes in cases:
         problem = Problem(X, y[: len(X)])
         score(problem, np.arange(2))
-        for values in settings:
-            for k in 1, 2, 5:
-                with suppress(InputError):  # A solver may refuse wide data.
-                    solver.function(problem, k, solver.parse_params(values), control)
-    if solver.name in _BUILT_ON_TABU:
-        # With this many columns a proof goes by tiles, and with so little effort tabu screens them.
-        problem, tabu = Problem(random.standard_normal((24, 130)), y), get_solver("tabu")
-        for k in 2, 3:
-            solver.function(problem, k, solver.params_model(), control)
-        tabu.function(problem, 3, tabu.parse_params({"effort": 1e-6}), control)
+        if not solver.refusal(*X.shape):
+            for values, k in product(settings, sizes):
+                solver.function(problem, k, solver.parse_params(values), control)
 
 
 def is_compiled(name: str) -> bool:

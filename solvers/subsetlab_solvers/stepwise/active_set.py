@@ -68,6 +68,9 @@ class ActiveSet:
         size = len(self)
         return self._T[:size, :size] @ self._z[:size]
 
+    def rss_with(self, j: int) -> float:
+        return self.rss - float(self.r[j] ** 2 / self.d[j])
+
     def add(self, j: int) -> None:
         self.rss -= _add(j, self.gram_row(j), len(self), self._V, self._T, self._z, self.r, self.d)
         self.columns.append(j)

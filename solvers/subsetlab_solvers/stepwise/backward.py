@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from subsetlab_core.errors import InputError
 from subsetlab_solvers.contract import Answer, Control, Floats, Indices, Params
+from subsetlab_solvers.linalg.qr import independent_triangle
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.reduced_rows import independent_triangle, reduced_rows
+from subsetlab_solvers.problem.reduced_rows import reduced_rows
 from subsetlab_solvers.runtime.kernel import kernel, tie_limit
 
 
@@ -17,12 +17,7 @@ def backward(problem: Problem, k: int, params: Params, control: Control) -> Answ
     Columns that depend on earlier ones cost nothing and go first. Of tied columns the last goes,
     and a perfect fit sheds the columns that it does not need.
     """
-    if problem.p >= problem.n:
-        raise InputError(
-            f"backward needs more rows than columns, but the data has {problem.n} rows and "
-            f"{problem.p} columns; use fs or tabu"
-        )
-    columns, start, z, rss = problem.ledger.shared("full fit", lambda: _full_fit(problem))
+    columns, start, z, rss = problem.shared("full fit", lambda: _full_fit(problem))
     duals, z, steps = start.copy(), z.copy(), 0
     while len(columns):
         costs = _removal_costs(duals, z, steps)
@@ -39,14 +34,14 @@ def backward(problem: Problem, k: int, params: Params, control: Control) -> Answ
 
 def _full_fit(problem: Problem) -> tuple[Indices, Floats, Floats, float]:
     """The independent columns, W = R⁻¹ and z = Qᵀy of their QR, and their RSS."""
-    factor = reduced_rows(problem)
-    columns = np.sort(factor.columns)
+    reduced = reduced_rows(problem)
+    columns = np.sort(reduced.columns)
     if not len(columns):
-        return columns, np.empty((0, 0)), np.empty(0), factor.rss
-    kept, R = independent_triangle(factor.vectors[[*factor.places[columns], -1]].T)
+        return columns, np.empty((0, 0)), np.empty(0), reduced.rss
+    kept, R = independent_triangle(reduced.vectors[[*reduced.places[columns], -1]].T)
     size = len(kept)
     W = np.ascontiguousarray(solve_triangular(R[:size, :size], np.eye(size)))
-    return columns[kept], W, R[:size, -1].copy(), factor.rss + float(R[size:, -1] @ R[size:, -1])
+    return columns[kept], W, R[:size, -1].copy(), reduced.rss + float(R[size:, -1] @ R[size:, -1])
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The best two columns to add to a set, out of all p(p − 1)/2 pairs.
 
-In the notation of subset.py, with h = G_ij − V_iᵀV_j, adding i and j lowers the RSS by
+In the notation of active_set.py, with h = G_ij − V_iᵀV_j, adding i and j lowers the RSS by
 
     r_i² / d_i + (r_j − h r_i/d_i)² / (d_j − h²/d_i)
 

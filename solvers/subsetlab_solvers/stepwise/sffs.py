@@ -17,29 +17,29 @@ class _Record(NamedTuple):
 
 def sffs(problem: Problem, k: int, params: Params, control: Control) -> Answer:
     """Floating forward selection: after each addition, drop columns while that sets a record."""
-    subset, incumbent = ActiveSet(problem, k), Incumbent(control)
-    records = {0: _Record([], subset.rss)}
+    active, incumbent = ActiveSet(problem, k), Incumbent(control)
+    records = {0: _Record([], active.rss)}
     moves = 0
     while True:
-        if removal := _record_removal(subset, records):
+        if removal := _record_removal(active, records):
             j, rss = removal
-            subset.drop(j)
-        elif not subset.is_complete and (addition := subset.best_addition()) is not None:
-            subset.add(addition)
-            rss = subset.rss
+            active.drop(j)
+        elif not active.is_complete and (addition := active.best_addition()) is not None:
+            active.add(addition)
+            rss = active.rss
         else:
-            return Answer(records[len(subset)].columns, "converged", moves)
+            return Answer(records[len(active)].columns, "converged", moves)
         moves += 1
-        if len(subset) not in records or better(rss, records[len(subset)].rss):
-            records[len(subset)] = _Record(subset.columns.copy(), rss)
-            incumbent.offer(subset.columns, rss)
+        if len(active) not in records or better(rss, records[len(active)].rss):
+            records[len(active)] = _Record(active.columns.copy(), rss)
+            incumbent.offer(active.columns, rss)
         if control.expired():
             return Answer(incumbent.support, "cpu_limit", moves)
 
 
-def _record_removal(subset: ActiveSet, records: dict[int, _Record]) -> tuple[int, float] | None:
+def _record_removal(active: ActiveSet, records: dict[int, _Record]) -> tuple[int, float] | None:
     """The cheapest column and the RSS without it, if that beats the record for the smaller size."""
-    if len(subset) <= 2:
+    if len(active) <= 2:
         return None
-    (j,), rss = subset.cheapest_removal(1)
-    return (j, rss) if better(rss, records[len(subset) - 1].rss) else None
+    (j,), rss = active.cheapest_removal(1)
+    return (j, rss) if better(rss, records[len(active) - 1].rss) else None

@@ -19,28 +19,28 @@ def sfs2(problem: Problem, k: int, params: Params, control: Control) -> Answer:
 
 def _swap(problem: Problem, k: int, t: int, control: Control) -> Answer:
     # On tall data the OLS start needs all of G anyway, and so does a pair scan where G fits.
-    subset = ActiveSet(problem, k, full_gram=problem.is_tall or (t == 2 and problem.gram_fits))
-    subset.choose_largest(problem.ols_coefficients, control.expired)
+    active = ActiveSet(problem, k, full_gram=problem.is_tall or (t == 2 and problem.gram_fits))
+    active.choose_largest(problem.ols_coefficients, control.expired)
     best = Incumbent(control)
-    best.offer(subset.columns, subset.rss)
+    best.offer(active.columns, active.rss)
     swaps = 0
     # A set that stays short of k columns spans all the others, so no swap can improve it.
-    while len(subset) == k and not subset.is_perfect and not control.expired():
-        dropped, _ = subset.cheapest_removal(t)
+    while len(active) == k and not active.is_perfect and not control.expired():
+        dropped, _ = active.cheapest_removal(t)
         for j in dropped:
-            subset.drop(j)
-        subset.extend(_pick(subset, dropped, control))
-        if not best.offer(subset.columns, subset.rss):
+            active.drop(j)
+        active.extend(_pick(active, dropped, control))
+        if not best.offer(active.columns, active.rss):
             break
         swaps += 1
     return Answer(best.support, "cpu_limit" if control.expired() else "converged", swaps)
 
 
-def _pick(subset: ActiveSet, dropped: list[int], control: Control) -> list[int]:
+def _pick(active: ActiveSet, dropped: list[int], control: Control) -> list[int]:
     """As many new columns as were dropped: those whose joint addition gains most."""
     if len(dropped) == 1:
-        j = subset.best_addition(barred=dropped)
+        j = active.best_addition(barred=dropped)
         return [] if j is None else [j]
-    d = subset.distances(barred=dropped)
-    pair = best_pair(subset.problem, subset.projections, subset.r, d, subset.rss, control.expired)
+    d = active.distances(barred=dropped)
+    pair = best_pair(active.problem, active.projections, active.r, d, active.rss, control.expired)
     return [] if pair is None else [pair.first, pair.second]

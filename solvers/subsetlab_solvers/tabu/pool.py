@@ -14,7 +14,7 @@ from scipy.linalg.blas import dgemm
 
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.linalg.tolerances import DEPENDENT, REDUNDANT
-from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.problem import Problem, slices
 from subsetlab_solvers.problem.standardised import read_only
 from subsetlab_solvers.runtime.kernel import kernel
 
@@ -56,7 +56,7 @@ def pools(
     size = max(min(affordable, _MOST_COLUMNS), _FEWEST_COLUMNS, 2 * k)
     # Screening takes a sketch and a pool for each round, so it saves nothing on a few more columns.
     if problem.p <= max(size, min(2 * affordable, _MOST_COLUMNS)):
-        yield problem.ledger.shared("tabu pool", lambda: whole_pool(problem))
+        yield problem.shared("tabu pool", lambda: whole_pool(problem))
         return
     columns = np.empty(0, np.int64)
     while not expired():
@@ -80,9 +80,9 @@ def _partial_pool(problem: Problem, columns: Indices, expired: Callable[[], bool
     """The pool of these columns, or None if time runs out."""
     m = len(columns)
     G = np.zeros((m, m))
-    tiles = _slices(m, _TILE)
-    for rows in _slices(problem.n, min(_PRODUCTS_BETWEEN_CHECKS // min(m, _TILE) ** 2, 2**19 // m)):
-        block = _standardised(problem, rows, columns)
+    tiles = slices(m, _TILE)
+    for rows in slices(problem.n, min(_PRODUCTS_BETWEEN_CHECKS // min(m, _TILE) ** 2, 2**19 // m)):
+        block = problem.rows(rows, columns)
         for count, a in enumerate(tiles, start=1):
             for b in tiles[:count]:
                 G[a, b] += block[:, a].T @ block[:, b]
@@ -94,7 +94,7 @@ def _partial_pool(problem: Problem, columns: Indices, expired: Callable[[], bool
 
 def _ordered(columns: Indices, G: Floats, c: Floats, expired: Callable[[], bool]) -> Pool:
     gains, barrier = c * c, np.where(G.diagonal() > 0, 0.0, math.inf)
-    for rows in _slices(len(c), _TILE // 4):
+    for rows in slices(len(c), _TILE // 4):
         _raise_gains(G[rows], c[rows], c, gains)
         _bar_repeats(G[rows], rows.start, barrier)
         if expired():
@@ -108,7 +108,7 @@ def _gains_near(
 ) -> Floats:
     """The most that each column gains on joining the support, or it with one column more or less.
 
-    The notation is that of tabu_tableau.py. The support's own columns come out as infinite.
+    The notation is that of tableau.py. The support's own columns come out as infinite.
     """
     rows = np.array([problem.gram_row(j) for j in support])
     A = np.linalg.inv(rows[:, support])
@@ -136,7 +136,7 @@ def _gains_with_partners(
     if affordable < _FEWEST_PARTNERS:
         return gains
     sketch, partners = _residual_sketch(problem, support, W), _descending(gains)[:affordable]
-    for some in _slices(len(partners), _PRODUCTS_BETWEEN_CHECKS // entries):
+    for some in slices(len(partners), _PRODUCTS_BETWEEN_CHECKS // entries):
         rho = (sketch[:, partners[some]].T @ sketch).astype(np.float64)
         np.clip(rho, -0.999, 0.999, out=rho)
         _raise_gains(read_only(rho), read_only(z[partners[some]]), read_only(z), gains)
@@ -148,7 +148,7 @@ def _gains_with_partners(
 def _residual_sketch(problem: Problem, support: list[int], W: Floats) -> Floats:
     """Evenly spaced rows of X − X_S W, scaled so that products estimate partial correlations."""
     stride = max(1, problem.n // _SKETCH_ROWS)
-    sketch = _standardised(problem, slice(0, stride * _SKETCH_ROWS, stride), slice(None))
+    sketch = problem.rows(slice(0, stride * _SKETCH_ROWS, stride))
     sketch = dgemm(-1.0, sketch[:, support], W, 1.0, sketch, overwrite_c=True)
     sketch /= np.sqrt(np.maximum(np.einsum("ij,ij->j", sketch, sketch), DEPENDENT))
     return sketch.astype(np.float32)
@@ -182,14 +182,3 @@ def _bar_repeats(rows: Floats, top: int, barrier: Floats) -> None:
 def _descending(values: Floats) -> Indices:
     """The order of falling values, in which those that differ by rounding alone keep theirs."""
     return np.argsort(-values.round(12), kind="stable")
-
-
-def _standardised(problem: Problem, rows: slice, columns: Indices | slice) -> Floats:
-    block: Floats = np.subtract(problem.raw_X[rows, columns], problem.means[columns], order="F")
-    block *= problem.scales[columns]
-    return block
-
-
-def _slices(length: int, size: int) -> list[slice]:
-    size = max(size, 1)
-    return [slice(start, start + size) for start in range(0, length, size)]

@@ -1,7 +1,7 @@
 """Tabu search over swaps, restarted until its walks agree or its work is spent.
 
-tabu_pool.py chooses the columns, tabu_walk.py holds the rules of a walk, and tabu_tableau.py the
-arithmetic of a step. Work is counted in steps, never in seconds, so that results repeat.
+pool.py chooses the columns, walk.py holds the rules of a walk, and tableau.py the arithmetic of a
+step. Work is counted in steps, never in seconds, so that results repeat.
 """
 
 import math
@@ -9,10 +9,11 @@ import math
 import numpy as np
 from pydantic import Field
 
-from subsetlab_solvers.contract import Answer, Control, Indices, Params, Support
+from subsetlab_solvers.contract import Answer, Control, Indices, Params
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.scoring import score
+from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
+from subsetlab_solvers.problem.scoring import relative_rss
 from subsetlab_solvers.runtime.incumbent import Incumbent
 from subsetlab_solvers.stepwise.active_set import ActiveSet
 from subsetlab_solvers.stepwise.fs import fs
@@ -45,11 +46,12 @@ class TabuParams(Params):
 
 def tabu(problem: Problem, k: int, params: TabuParams, control: Control) -> Answer:
     """Tabu search: from the fs answer, keep making the best swap that undoes no recent one."""
+    problem = with_fewer_rows(problem)
     greedy = fs(problem, k, Params(), control)
     if greedy.stop_reason == "cpu_limit" or k == 1 or not len(greedy.support):
         return greedy
     best = Incumbent(control)
-    best.offer(sorted(greedy.support), _rss(problem, greedy.support))
+    best.offer(sorted(greedy.support), relative_rss(problem, greedy.support))
     steps = greedy.iterations
 
     # With fewer than k columns, or all p, forward selection has left nothing to gain.
@@ -87,7 +89,9 @@ def _search(
         steps += found.steps
         support = pool.columns[found.positions].tolist()
         is_new = found.positions.tobytes() not in ends
-        if is_new and found.rss < best.rss + _DOUBT and best.offer(support, _rss(problem, support)):
+        # A fresh fit decides, so that a walk's rounding cannot make a worse set the answer.
+        may_be_best = is_new and found.rss < best.rss + _DOUBT
+        if may_be_best and best.offer(support, relative_rss(problem, support)):
             agreements = 0
         if support == best.support or math.isclose(found.rss, best.rss, rel_tol=TIE):
             agreements += 1
@@ -116,19 +120,14 @@ def _start(
 
 def _pruned(problem: Problem, support: list[int], control: Control) -> list[int]:
     """A perfect fit without the columns that it does not need."""
-    subset = ActiveSet(problem, len(support))
-    subset.extend(support)
-    while len(subset) > 1 and not control.expired():
-        (column,), rss = subset.cheapest_removal(1)
+    active = ActiveSet(problem, len(support))
+    active.extend(support)
+    while len(active) > 1 and not control.expired():
+        (column,), rss = active.cheapest_removal(1)
         if rss > PERFECT:
             break
-        subset.drop(column)
-    return subset.columns if _rss(problem, subset.columns) <= PERFECT else support
-
-
-def _rss(problem: Problem, support: Support) -> float:
-    """The RSS that would be reported, so that rounding cannot make a worse set the answer."""
-    return score(problem, np.sort(support).astype(np.int64)).rss / problem.tss
+        active.drop(column)
+    return active.columns if relative_rss(problem, active.columns) <= PERFECT else support
 
 
 def _log_uniform(bounds: tuple[float, float], random: np.random.Generator) -> float:

@@ -64,7 +64,7 @@ def fit(
     from subsetlab.commands import fit_output
     from subsetlab.commands.fit_progress import watching
     from subsetlab_core.fields import explain
-    from subsetlab_fitting.results import Options, Sample
+    from subsetlab_fitting.inputs import Options, Sample
     from subsetlab_fitting.selection import requested_sizes, select
     from subsetlab_tables.design.prepare import prepare
     from subsetlab_tables.options import ReadOptions

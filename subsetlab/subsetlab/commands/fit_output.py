@@ -9,7 +9,8 @@ from subsetlab.commands.console import err, out, plain_table, print_json
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import counted
 from subsetlab_fitting.criteria import LABELS
-from subsetlab_fitting.results import Model, Selection, Support
+from subsetlab_fitting.models import Model, Selection
+from subsetlab_solvers.registry import get_solver
 from subsetlab_tables.design.prepare import Design
 
 # A larger model is shown by how it differs from the one above it.
@@ -54,7 +55,8 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     out.print(f"\nBest subsets for {design.target}: {counted(len(design.y), 'row')}, {shape}\n")
     out.print(_path_table(selection, design.columns))
     if not all(model.optimal for model in selection.models):
-        advice = "a longer --time-limit" if solver == "exact" else "--solver exact"
+        is_open_ended = get_solver(solver).traits.open_ended
+        advice = "a longer --time-limit" if is_open_ended else "--solver exact"
         out.print(f"\nAn unproven set is the best found; {advice} may prove or improve it.")
     several = len(selection.models) > 1
     heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
@@ -79,7 +81,7 @@ def _path_table(selection: Selection, names: Sequence[str]) -> Table:
     table.add_column("proven", no_wrap=True)
     table.add_column("columns", overflow="fold")
     style = {"adjr2": ".4f", "cv": "#.6g"}.get(selection.criterion, ".2f")
-    above: Support = ()
+    above: Sequence[int] = ()
     for model in selection.models:
         is_chosen = model is selection.chosen and len(selection.models) > 1
         table.add_row(
@@ -94,7 +96,7 @@ def _path_table(selection: Selection, names: Sequence[str]) -> Table:
     return table
 
 
-def _members(support: Support, above: Support, names: Sequence[str]) -> str:
+def _members(support: Sequence[int], above: Sequence[int], names: Sequence[str]) -> str:
     changes = [f"+ {names[j]}" for j in support if j not in above]
     changes += [f"- {names[j]}" for j in above if j not in support]
     if len(support) <= _MOST_SPELLED_OUT or len(changes) >= len(support):

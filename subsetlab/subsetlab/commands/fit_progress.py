@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from rich.text import Text
 
 from subsetlab.commands.console import err
-from subsetlab_fitting.results import Observer
+from subsetlab_fitting.inputs import Observer
 from subsetlab_solvers.runtime.warmup import is_compiled
 
 _QUIET_SECONDS = 1.0

@@ -11,6 +11,7 @@ import pytest
 from subsetlab_solvers.runtime import warmup
 
 AFTER_WARMING_UP = """
+import sys
 import numpy as np
 from numba.core import event
 from subsetlab import solve
@@ -21,10 +22,10 @@ from subsetlab_solvers.runtime.warmup import warm_up
 
 random = np.random.default_rng(1)
 SHORT = {"ga": {"max_iterations": 50}, "dfo": {"polish": False, "max_iterations": 50}}
-for name in BUILT_IN:
+for name in sys.argv[1:] or BUILT_IN:
     warm_up(get_solver(name))
     assert is_compiled(name), name
-    for n, p, k in (50, 30, 8), (50, 1, 1), (9, 8, 8), (20, 60, 4), (12, 4200, 3):
+    for n, p, k in (50, 30, 8), (50, 1, 1), (9, 8, 8), (20, 60, 4), (6000, 9, 3), (12, 4200, 3):
         if name == "backward" and p > n:
             continue
         for order in "CF":
@@ -51,8 +52,10 @@ print(solution.support, is_compiled("fs"))
 """
 
 
-def test_nothing_is_compiled_or_loaded_after_a_warm_up():
-    subprocess.run([sys.executable, "-c", AFTER_WARMING_UP], check=True)
+@pytest.mark.parametrize("alone", [[], ["tabu"], ["exact"], ["auto"]], ids=str)
+def test_nothing_is_compiled_or_loaded_after_a_warm_up(alone):
+    """In one process, an earlier solver could load what a later one forgets."""
+    subprocess.run([sys.executable, "-c", AFTER_WARMING_UP, *alone], check=True)
 
 
 def test_importing_compiles_nothing_and_an_empty_cache_is_noticed(tmp_path):

@@ -1,12 +1,11 @@
-"""What a selection is asked, and what it answers."""
+"""What a selection is given: the data, the options, and someone to report progress to."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from subsetlab_solvers.contract import Floats, Indices
+from subsetlab_solvers.problem.problem import Problem
 from subsetlab_tables.design.prepare import Design
-
-Support = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,7 @@ class Sample:
     y: Floats
     names: Sequence[str]
     weights: Floats | None = None
-    forced: Support = ()
+    forced: Sequence[int] = ()
 
     @classmethod
     def of(cls, design: Design) -> "Sample":
@@ -26,6 +25,9 @@ class Sample:
     def rows(self, chosen: Indices) -> "Sample":
         weights = None if self.weights is None else self.weights[chosen]
         return replace(self, X=self.X[chosen], y=self.y[chosen], weights=weights)
+
+    def problem(self) -> Problem:
+        return Problem(self.X, self.y, weights=self.weights, include=self.forced)
 
 
 @dataclass(frozen=True)
@@ -38,41 +40,6 @@ class Options:
     folds: int = 10
     seed: int = 0
     time_limit: float | None = None
-
-
-@dataclass(frozen=True)
-class Model:
-    """The best set found with at most k columns, fitted in the data's own units.
-
-    `score` is the criterion's value, or None where the size is too large for it to mean anything.
-    """
-
-    k: int
-    support: Support
-    coef: Floats
-    intercept: float
-    rss: float
-    r2: float
-    optimal: bool
-    score: float | None
-
-
-@dataclass(frozen=True)
-class Selection:
-    """A model for each size in ascending order, and the one that the criterion chose.
-
-    `doubts` are reasons to distrust the answer. `remarks` explain what may look odd in it.
-    """
-
-    models: Sequence[Model]
-    chosen: Model
-    criterion: str
-    remarks: Sequence[str]
-    doubts: Sequence[str]
-
-    @property
-    def warnings(self) -> list[str]:
-        return [*self.remarks, *self.doubts]
 
 
 class Observer:

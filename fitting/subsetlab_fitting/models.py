@@ -1,0 +1,41 @@
+"""What a selection answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from subsetlab_solvers.contract import Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    """The best set found with at most k columns, fitted in the data's own units.
+
+    `score` is the criterion's value, or None where the size is too large for it to mean anything.
+    """
+
+    k: int
+    support: tuple[int, ...]
+    coef: Floats
+    intercept: float
+    rss: float
+    r2: float
+    optimal: bool
+    score: float | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A model for each size in ascending order, and the one that the criterion chose.
+
+    `doubts` are reasons to distrust the answer. `remarks` explain what may look odd in it.
+    """
+
+    models: Sequence[Model]
+    chosen: Model
+    criterion: str
+    remarks: Sequence[str]
+    doubts: Sequence[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.remarks, *self.doubts]

@@ -1,0 +1,164 @@
+"""The best set of each size, found by one solver within one allowance of time."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from subsetlab_fitting.dependence import examine
+from subsetlab_fitting.inputs import Observer, Options, Sample
+from subsetlab_solvers.execution import run_solver
+from subsetlab_solvers.linalg.tolerances import BETTER, PERFECT, PROOF_TOLERANCE, ROUNDING
+from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
+from subsetlab_solvers.problem.scoring import Fit, score
+from subsetlab_solvers.registry import get_solver
+from subsetlab_solvers.runtime.ledger import Supervisor
+from subsetlab_solvers.stepwise.active_set import ActiveSet
+from subsetlab_solvers.stepwise.fs import forward
+
+# The time limit of a solver that might otherwise never end.
+_DEFAULT_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """The path at one size.
+
+    `finished` is false if time ran out first. `replaced` says that the solver's own answer gave
+    way to a smaller size's set, extended. `refuted` says that this beat the solver's proof.
+    """
+
+    fit: Fit
+    proven: bool = False
+    finished: bool = True
+    replaced: bool = False
+    refuted: bool = False
+
+
+def time_allowed(options: Options) -> float:
+    is_open_ended = get_solver(options.solver).traits.open_ended
+    return options.time_limit or (_DEFAULT_SECONDS if is_open_ended else math.inf)
+
+
+class _WallClock(Supervisor):
+    """Makes a solver's limit one of elapsed time, which is what someone waiting has in mind."""
+
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+
+    def cpu_time(self) -> float:
+        return time.monotonic()
+
+    def stop_requested(self) -> bool:
+        return self._observer.stop_requested()
+
+
+class PathSearch:
+    """Runs the solver once for each size, as `solve` would. All sizes share one `Problem`."""
+
+    def __init__(
+        self, sample: Sample, options: Options, observer: Observer, seconds: float, label: str = ""
+    ) -> None:
+        self.solver = get_solver(options.solver)
+        self.problem = problem = sample.problem()
+        self.dependence = examine(problem)
+        self.seconds_left = seconds
+        # The size of a set that spans all the columns, and the fit on the forced ones alone.
+        self.largest = self.dependence.rank + len(self.dependence.idle)
+        self.base = score(problem, problem.include)
+        self._seed, self._observer, self._label = options.seed, observer, label
+        self._answers: dict[int, Step] = {}
+
+    def path(self, sizes: Iterable[int]) -> dict[int, Step]:
+        """The best set known for each size, searching those that have not been searched yet."""
+        sizes = sorted(sizes)
+        self._search([k for k in sizes if k not in self._answers])
+        path, previous = {}, self.base
+        for k in sizes:
+            path[k] = self._best_known(k, previous)
+            previous = path[k].fit
+        # One false proof casts doubt on all the solver's others.
+        is_trusted = not any(step.refuted for step in path.values())
+        return {
+            k: replace(step, proven=True, finished=True)
+            if self._is_unbeatable(step.fit, k)
+            else replace(step, proven=step.proven and is_trusted)
+            for k, step in path.items()
+        }
+
+    def is_perfect(self, fit: Fit) -> bool:
+        return fit.rss <= PERFECT * self.problem.tss
+
+    def additions(self, start: Fit, k: int) -> Iterator[tuple[int, float]]:
+        """Forward selection from `start` up to size k: each column, and RSS / TSS with it."""
+        active = ActiveSet(with_fewer_rows(self.problem), k)
+        active.extend(start.support.tolist())
+        for _, j in zip(range(len(start.support), k), forward(active), strict=False):
+            yield j, active.rss_with(j)
+
+    def _search(self, sizes: list[int]) -> None:
+        """Each size gets an equal share of the time left.
+
+        One that ran out of it is tried again at the end, if the easy sizes have left it much more.
+        """
+        queue = deque((k, 0.0) for k in sizes)
+        while queue:
+            allowance = self.seconds_left / len(queue)
+            k, earlier_allowance = queue.popleft()
+            smaller = [step.fit for size, step in self._answers.items() if size < k]
+            if final := [fit for fit in (self.base, *smaller) if self._is_unbeatable(fit, k)]:
+                self._answers[k] = Step(final[0])
+            elif allowance <= 1.5 * earlier_allowance or self._observer.stop_requested():
+                self._answers.setdefault(k, Step(self.base, finished=False))
+            else:
+                step = self._solve(k, allowance)
+                if step.finished or step.fit.rss < self._answers.get(k, Step(self.base)).fit.rss:
+                    self._answers[k] = step
+                if not step.finished:
+                    self._answers.setdefault(k, step)
+                    queue.append((k, allowance))
+
+    def _solve(self, k: int, seconds: float) -> Step:
+        self._observer.working_on(f"{self._label}size {k}")
+        solution = run_solver(
+            self.problem,
+            k,
+            self.solver,
+            self.solver.parse_params({}),
+            seed=self._seed,
+            cpu_limit=seconds,
+            supervisor=_WallClock(self._observer),
+        )
+        self.seconds_left -= solution.cpu_seconds
+        reason = solution.stop_reason
+        return Step(solution, proven=reason == "optimal", finished=reason != "cpu_limit")
+
+    def _best_known(self, k: int, previous: Fit) -> Step:
+        """The solver's answer, or else the previous size's set extended by forward selection.
+
+        Whoever names a fixed algorithm wants to see its answers. So these give way only where they
+        are unfinished, or where the RSS would rise.
+        """
+        own = self._answers[k]
+        if self._is_unbeatable(previous, k):
+            return Step(previous)
+        may_replace = self.solver.traits.best_effort or not own.finished
+        may_replace |= own.fit.rss > previous.rss
+        if not (may_replace or own.proven):
+            return own
+        rival = previous
+        support = [*previous.support.tolist(), *(j for j, _ in self.additions(previous, k))]
+        if sorted(support) != own.fit.support.tolist():
+            rival = min(score(self.problem, support), previous, key=lambda fit: fit.rss)
+        margin = PROOF_TOLERANCE * own.fit.rss + ROUNDING * self.problem.tss
+        refuted = own.proven and rival.rss < own.fit.rss - margin and not self.is_perfect(own.fit)
+        is_better = rival.rss < own.fit.rss * (1 - BETTER) or previous.rss < own.fit.rss
+        if may_replace and is_better:
+            return replace(own, fit=rival, replaced=True, refuted=refuted)
+        return replace(own, refuted=refuted)
+
+    def _is_unbeatable(self, fit: Fit, k: int) -> bool:
+        """Whether no set of size k can fit better, which then needs no solver to say so."""
+        spans_all = len(fit.support) == self.largest and not self.dependence.nearly_dependent
+        return spans_all or self.is_perfect(fit) or k == len(self.problem.include)
