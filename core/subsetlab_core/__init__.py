@@ -1,1 +1,1 @@
-"""Internal: errors, limits, settings and logs, which every other package shares."""
+"""Internal: what all packages share, such as errors, limits, settings and a run's outcome."""

@@ -48,7 +48,7 @@ def explain(
             reason = f"unknown key; {suggestion(str(location[-1]), keys_beside())}"
         case "missing":
             reason = "is required"
-        case "literal_error":
+        case "literal_error" | "enum":
             choices = re.findall(r"[\w-]+", context["expected"].replace(" or ", " "))
             given = str(error["input"])[:60]
             reason = f"{given!r} is not allowed; {suggestion(given, choices)}"

@@ -7,11 +7,12 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Select, delete, func, select, update
 
+from subsetlab_core.states import UNFINISHED, JobState, RunStatus
 from subsetlab_db import blobs, models
 from subsetlab_db.database import now
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Job, Run
-from subsetlab_db.records import UNFINISHED, Counts, Experiment, Outcome, Page, Progress
+from subsetlab_db.records import Counts, Experiment, OutcomeColumns, Page, Progress
 
 # Queueing and storing a run, which its own wall time leaves out.
 _OVERHEAD_SECONDS = 0.001
@@ -38,7 +39,9 @@ def cancel(connection: Connection, experiment_id: int) -> None:
     """Withdrawing the tokens stops the workers at their next checkpoint."""
     _row(connection, experiment_id, lock=True)
     close = (
-        update(Job).where(Job.id.in_(_open_jobs(experiment_id))).values(state="closed", token=None)
+        update(Job)
+        .where(Job.id.in_(_open_jobs(experiment_id)))
+        .values(state=JobState.CLOSED, token=None)
     )
     # Again, in case a job that we waited for was splitting off a new one.
     while connection.execute(close).rowcount:
@@ -46,22 +49,27 @@ def cancel(connection: Connection, experiment_id: int) -> None:
     connection.execute(
         update(Run)
         .where(Run.experiment_id == experiment_id, Run.status.in_(UNFINISHED))
-        .values(status="cancelled")
+        .values(status=RunStatus.CANCELLED)
     )
 
 
 def retry(connection: Connection, experiment_id: int) -> None:
     """Queue failed and cancelled runs again. A running job finds its own when it is released."""
     _row(connection, experiment_id, lock=True)
-    again = (Run.experiment_id == experiment_id, Run.status.in_(("failed", "cancelled")))
+    unanswered = Run.status.in_((RunStatus.FAILED, RunStatus.CANCELLED))
+    again = (Run.experiment_id == experiment_id, unanswered)
     their_jobs = Job.id.in_(select(Run.job_id).where(*again))
     # Locking every open job keeps one from closing, or failing another run, in between.
     connection.execute(_open_jobs(experiment_id))
     connection.execute(
-        update(Job).where(their_jobs, Job.state == "closed").values(state="waiting", losses=0)
+        update(Job)
+        .where(their_jobs, Job.state == JobState.CLOSED)
+        .values(state=JobState.WAITING, losses=0)
     )
-    cleared = dict.fromkeys([*Outcome.model_fields, "environment_id", "finished_at"])
-    connection.execute(update(Run).where(*again).values(status="queued", attempts=0, **cleared))
+    cleared = dict.fromkeys([*OutcomeColumns.model_fields, "environment_id", "finished_at"])
+    connection.execute(
+        update(Run).where(*again).values(status=RunStatus.QUEUED, attempts=0, **cleared)
+    )
 
 
 def remove(connection: Connection, experiment_id: int) -> None:
@@ -74,7 +82,7 @@ def remove(connection: Connection, experiment_id: int) -> None:
 
 
 def _open_jobs(experiment_id: int) -> Select[int]:
-    query = select(Job.id).where(Job.experiment_id == experiment_id, Job.state != "closed")
+    query = select(Job.id).where(Job.experiment_id == experiment_id, Job.state != JobState.CLOSED)
     return query.order_by(Job.id).with_for_update()
 
 
@@ -104,7 +112,7 @@ def _progress(connection: Connection, experiment_id: int) -> Progress:
         each = sum(seconds or 0.0 for *_, seconds in rows) / ended + _OVERHEAD_SECONDS
         seconds_left = round(each * counts.unfinished / max(counts.running, 1), 1)
         # A job that has already taken longer than all the rest should is unlike those so far.
-        running = (Job.state == "running", Job.experiment_id == experiment_id)
+        running = (Job.state == JobState.RUNNING, Job.experiment_id == experiment_id)
         age = connection.scalar(select(now() - func.min(Job.claimed_at)).where(*running))
         if age and age > seconds_left + 1:
             seconds_left = None

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection, case, func, select
 
+from subsetlab_core.states import StopReason
 from subsetlab_db import experiments
 from subsetlab_db.models import Environment, Instance, Run
 from subsetlab_db.runs import AXIS_COLUMNS, Query, RunFilter, matching
@@ -30,7 +31,7 @@ def frame(connection: Connection, experiment_id: int, where: RunFilter) -> pd.Da
             Run.instance_id,
             Run.k,
             func.min(Run.rss).label("best_rss"),
-            func.max(case((Run.stop_reason == "optimal", 1), else_=0)).label("proven"),
+            func.max(case((Run.stop_reason == StopReason.OPTIMAL, 1), else_=0)).label("proven"),
         )
         .filter_by(experiment_id=experiment_id)
         .group_by(Run.instance_id, Run.k),

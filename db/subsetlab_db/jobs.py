@@ -5,14 +5,15 @@ A run may execute twice, but only the current token stores it, and only once.
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from sqlalchemy import Connection, bindparam, case, exists, insert, select, update
 
+from subsetlab_core.outcome import Outcome, ScoredModel
+from subsetlab_core.states import JobState, RunStatus
 from subsetlab_db import instances
 from subsetlab_db.database import now
 from subsetlab_db.models import Experiment, Job, Run
-from subsetlab_db.records import Outcome
 from subsetlab_experiments.instances.synthetic import Recipe
 from subsetlab_experiments.spec.model import SolverSpec, Spec
 
@@ -39,18 +40,28 @@ class Claim:
 
 @dataclass(frozen=True)
 class Result:
+    """A run's outcome, and where it was produced."""
+
     run_id: int
     outcome: Outcome
     attempts: int
+    worker: str
+    core: int | None
     environment_id: str
 
 
+_NO_MODEL = dict.fromkeys(field.name for field in fields(ScoredModel))
+
+
 # These run for every job, so they are built once, and without IN, which is expanded at each use.
-_UNFINISHED = (Run.status == "queued") | (Run.status == "running")
+_UNFINISHED = (Run.status == RunStatus.QUEUED) | (Run.status == RunStatus.RUNNING)
 _CLAIM = (
     update(Job)
-    .where(Job.id == bindparam("job"), (Job.state == "waiting") | (Job.state == "published"))
-    .values(state="running", claimed_at=now(), lease_ends_at=now() + bindparam("lease"))
+    .where(
+        Job.id == bindparam("job"),
+        (Job.state == JobState.WAITING) | (Job.state == JobState.PUBLISHED),
+    )
+    .values(state=JobState.RUNNING, claimed_at=now(), lease_ends_at=now() + bindparam("lease"))
     .returning(Job.experiment_id, Job.instance_id, Job.interrupted)
 )
 _SPEC = select(Experiment.spec).where(Experiment.id == bindparam("id"))
@@ -70,18 +81,20 @@ _STORE = (
     .values(attempts=Run.attempts + bindparam("tries"), finished_at=now())
 )
 _START = (
-    update(Run).where(Run.id == bindparam("run"), Run.status == "queued").values(status="running")
+    update(Run)
+    .where(Run.id == bindparam("run"), Run.status == RunStatus.QUEUED)
+    .values(status=RunStatus.RUNNING)
 )
 _STOP = (
     update(Run)
-    .where(Run.job_id == bindparam("job"), Run.status == "running")
-    .values(status="queued")
+    .where(Run.job_id == bindparam("job"), Run.status == RunStatus.RUNNING)
+    .values(status=RunStatus.QUEUED)
 )
-_HAS_WORK = exists().where(Run.job_id == Job.id, Run.status == "queued")
+_HAS_WORK = exists().where(Run.job_id == Job.id, Run.status == RunStatus.QUEUED)
 _RELEASE = (
     update(Job)
     .where(Job.id == bindparam("job"))
-    .values(state=case((_HAS_WORK, "waiting"), else_="closed"), token=None)
+    .values(state=case((_HAS_WORK, JobState.WAITING), else_=JobState.CLOSED), token=None)
 )
 
 
@@ -137,16 +150,25 @@ def release(connection: Connection, job_id: int) -> None:
 
 def release_all(connection: Connection, worker: str) -> None:
     """Hand back whatever a worker still holds as it leaves."""
-    held = select(Job.id).where(Job.state == "running", Job.worker == worker)
+    held = select(Job.id).where(Job.state == JobState.RUNNING, Job.worker == worker)
     for job_id in connection.scalars(held.order_by(Job.id).with_for_update()).all():
         release(connection, job_id)
 
 
 def _columns(result: Result) -> dict[str, object]:
+    outcome = result.outcome
     return {
-        **vars(result.outcome),
+        **(vars(outcome.model) if outcome.model else _NO_MODEL),
+        **vars(outcome.measures),
+        **vars(outcome.usage),
+        "status": outcome.status,
+        "stop_reason": outcome.stop_reason,
+        "lower_bound": outcome.lower_bound,
+        "iterations": outcome.iterations,
+        "error": outcome.error,
         "run": result.run_id,
         "tries": result.attempts,
-        "status": "failed" if result.outcome.support is None else "done",
+        "worker": result.worker,
+        "core": result.core,
         "environment_id": result.environment_id,
     }

@@ -5,6 +5,8 @@ from typing import Any, ClassVar
 from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, Integer, MetaData, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
+from subsetlab_core.states import JobState, RunStatus
+
 # Only an INTEGER key counts up by itself in SQLite, where it has 64 bits anyway.
 _BIG = BigInteger().with_variant(Integer, "sqlite")
 # Ids of deleted rows are never reused: a stale message or link must not find a new row.
@@ -121,7 +123,7 @@ class Job(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     experiment_id: Mapped[int] = _owner("experiments.id")
     instance_id: Mapped[int] = _owner("instances.id", index=True)
-    state: Mapped[str] = mapped_column(server_default="waiting")
+    state: Mapped[str] = mapped_column(server_default=JobState.WAITING)
     published_at: Mapped[float | None]
     claimed_at: Mapped[float | None]
     lease_ends_at: Mapped[float | None]
@@ -158,7 +160,7 @@ class Run(Base):
     k: Mapped[int]
     solver: Mapped[str]
     seed: Mapped[int]
-    status: Mapped[str] = mapped_column(server_default="queued")
+    status: Mapped[str] = mapped_column(server_default=RunStatus.QUEUED)
     attempts: Mapped[int] = mapped_column(server_default="0")
     stop_reason: Mapped[str | None]
     error: Mapped[str | None]

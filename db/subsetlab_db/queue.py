@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, case, exists, func, select, update
 
+from subsetlab_core.states import JobState, RunStatus, StopReason
 from subsetlab_db import jobs, workers
 from subsetlab_db.database import now
 from subsetlab_db.models import Experiment, Job, Run, Service
 
-UNCLAIMED_STATES = ("waiting", "published")
-OPEN_STATES = (*UNCLAIMED_STATES, "running")
+UNCLAIMED_STATES = (JobState.WAITING, JobState.PUBLISHED)
+OPEN_STATES = (*UNCLAIMED_STATES, JobState.RUNNING)
 
 # A message may be this long on its way to the broker, or from the broker to its claim.
 _IN_TRANSIT_SECONDS = 2.0
@@ -36,7 +37,7 @@ class Expiry:
     failed_runs: list[int]
 
 
-def has_jobs(connection: Connection, states: Sequence[str] = OPEN_STATES) -> bool:
+def has_jobs(connection: Connection, states: Sequence[JobState] = OPEN_STATES) -> bool:
     return bool(connection.scalar(select(exists().where(Job.state.in_(states)))))
 
 
@@ -58,7 +59,7 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
     """Take jobs back from silent workers. The run that keeps killing its worker fails alone."""
     overdue = (
         select(Job.id, Job.experiment_id, Job.worker, Job.losses)
-        .where(Job.state == "running", Job.lease_ends_at < now())
+        .where(Job.state == JobState.RUNNING, Job.lease_ends_at < now())
         .with_for_update(skip_locked=True)
     )
     expiries = []
@@ -68,12 +69,15 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
         # Once the culprit has failed, the job's other runs start with a clean record.
         record = {"losses": 0 if is_last else losses, "interrupted": True}
         connection.execute(update(Job).filter_by(id=job.id).values(**record))
-        culprit = update(Run).filter_by(job_id=job.id, status="running")
+        culprit = update(Run).filter_by(job_id=job.id, status=RunStatus.RUNNING)
         charged = culprit.values(attempts=Run.attempts + 1)
         if is_last:
             error = f"its worker died or fell silent {losses} times in a row, last {job.worker}"
             charged = charged.values(
-                status="failed", stop_reason="error", error=error, finished_at=now()
+                status=RunStatus.FAILED,
+                stop_reason=StopReason.ERROR,
+                error=error,
+                finished_at=now(),
             )
         runs = list(connection.scalars(charged.returning(Run.id)))
         jobs.release(connection, job.id)
@@ -84,13 +88,15 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
 
 def requeue_lost(connection: Connection, broker_length: int) -> int:
     """Publish again the jobs that the broker is too short to hold, or that later ones overtook."""
-    published, arrived_by = Job.state == "published", Job.published_at + _IN_TRANSIT_SECONDS
+    published, arrived_by = Job.state == JobState.PUBLISHED, Job.published_at + _IN_TRANSIT_SECONDS
     missing = arrived_by < now()
     if (connection.scalar(select(func.count()).where(published, missing)) or 0) <= broker_length:
-        newest = connection.scalar(select(func.max(Job.published_at)).filter_by(state="running"))
+        newest = connection.scalar(
+            select(func.max(Job.published_at)).filter_by(state=JobState.RUNNING)
+        )
         missing = arrived_by < (newest or 0.0)
     unlocked = select(Job.id).where(published, missing).with_for_update(skip_locked=True)
-    lost = update(Job).where(Job.id.in_(unlocked)).values(state="waiting")
+    lost = update(Job).where(Job.id.in_(unlocked)).values(state=JobState.WAITING)
     return connection.execute(lost).rowcount
 
 
@@ -100,7 +106,7 @@ def fill_windows(connection: Connection) -> list[Message]:
     A window is as wide as the workers, plus what they took lately. So slow jobs never queue up
     in the broker ahead of a newcomer, and quick ones do not run dry between two turns.
     """
-    has_waiting = exists().where(Job.state == "waiting", Job.experiment_id == Experiment.id)
+    has_waiting = exists().where(Job.state == JobState.WAITING, Job.experiment_id == Experiment.id)
     slots = max(workers.live_slots(connection), 1)
     messages = []
     for experiment_id in connection.scalars(select(Experiment.id).where(has_waiting)).all():
@@ -108,21 +114,23 @@ def fill_windows(connection: Connection) -> list[Message]:
         published, running, recent = (
             connection.scalar(count.where(condition)) or 0
             for condition in (
-                Job.state == "published",
-                Job.state == "running",
+                Job.state == JobState.PUBLISHED,
+                Job.state == JobState.RUNNING,
                 Job.claimed_at > now() - _LOOKBACK_SECONDS,
             )
         )
         next_up = (
             select(Job.id)
-            .filter_by(state="waiting", experiment_id=experiment_id)
+            .filter_by(state=JobState.WAITING, experiment_id=experiment_id)
             .order_by(Job.id)
             .limit(max(slots + recent - published, 0))
             .with_for_update(skip_locked=True)
         )
         job_ids = connection.scalars(next_up).all()
         connection.execute(
-            update(Job).where(Job.id.in_(job_ids)).values(state="published", published_at=now())
+            update(Job)
+            .where(Job.id.in_(job_ids))
+            .values(state=JobState.PUBLISHED, published_at=now())
         )
         messages += [Message(job_id, urgent=published + running == 0) for job_id in job_ids]
     return messages
@@ -138,7 +146,7 @@ def has_idle_slot(connection: Connection) -> bool:
 def _forgive(connection: Connection, stall: float) -> None:
     """While nobody could reconcile, as in an outage or a laptop's sleep, nobody could renew."""
     later, latest = Job.lease_ends_at + stall, now() + _GRACE_SECONDS
-    ending = select(Job.id).where(Job.state == "running", Job.lease_ends_at < latest)
+    ending = select(Job.id).where(Job.state == JobState.RUNNING, Job.lease_ends_at < latest)
     connection.execute(
         update(Job)
         .where(Job.id.in_(ending.with_for_update(skip_locked=True)))

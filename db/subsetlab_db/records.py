@@ -1,16 +1,11 @@
 """What queries return. The API sends these as they are, so their fields are public."""
 
 from datetime import datetime
-from typing import Any, Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
-RunStatus = Literal["queued", "running", "done", "failed", "cancelled"]
-ExperimentStatus = Literal["queued", "running", "done", "cancelled"]
-StopReason = Literal[
-    "converged", "optimal", "iteration_limit", "cpu_limit", "wall_limit", "memory_limit", "error"
-]
-UNFINISHED = ("queued", "running")
+from subsetlab_core.states import ExperimentStatus, RunStatus, StopReason
 
 
 class Record(BaseModel):
@@ -34,8 +29,9 @@ class Counts(Record):
     @property
     def status(self) -> ExperimentStatus:
         if self.unfinished:
-            return "queued" if self.queued == self.total else "running"
-        return "cancelled" if self.cancelled else "done"
+            started = self.queued < self.total
+            return ExperimentStatus.RUNNING if started else ExperimentStatus.QUEUED
+        return ExperimentStatus.CANCELLED if self.cancelled else ExperimentStatus.DONE
 
 
 class Progress(Record):
@@ -58,8 +54,8 @@ class Experiment(Progress):
         return [solver["label"] for solver in self.spec["solvers"]]
 
 
-class Outcome(Record):
-    """How a run ended. All of it is null until then."""
+class OutcomeColumns(Record):
+    """A run's outcome as it is stored, and who ran it. All of it is null until the run ends."""
 
     stop_reason: StopReason | None = None
     error: str | None = None
@@ -106,7 +102,7 @@ class _Plan(Record):
     gap_percent: float | None = Field(description="Above the experiment's best on this problem.")
 
 
-class Run(Outcome, _Plan):
+class Run(OutcomeColumns, _Plan):
     """One solver on one instance and k."""
 
     finished_at: datetime | None = Field(description="When its outcome was stored.")

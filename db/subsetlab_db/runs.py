@@ -9,10 +9,11 @@ from sqlalchemy import Connection, Select, func, select
 from sqlalchemy.orm import aliased
 
 from subsetlab_core.fields import Id, Text
+from subsetlab_core.states import RunStatus, StopReason
 from subsetlab_db import experiments, records
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Instance, Run
-from subsetlab_db.records import Page, RunStatus, StopReason
+from subsetlab_db.records import Page
 from subsetlab_experiments.analysis import relative_gap
 from subsetlab_experiments.spec.axes import INSTANCE_AXES
 from subsetlab_experiments.spec.model import Count

@@ -1,14 +1,13 @@
 """Service-wide figures, for monitoring. They come from the tables, so every API process agrees."""
 
 from dataclasses import dataclass
-from typing import get_args
 
 from sqlalchemy import Connection, func, select
 
+from subsetlab_core.states import RunStatus
 from subsetlab_db import workers
 from subsetlab_db.models import Experiment, Job, Run
 from subsetlab_db.queue import OPEN_STATES
-from subsetlab_db.records import RunStatus
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ def totals(connection: Connection) -> Totals:
     jobs = select(Job.state, func.count()).where(Job.state.in_(OPEN_STATES)).group_by(Job.state)
     return Totals(
         experiments=connection.scalar(select(func.count(Experiment.id))) or 0,
-        runs_by_status=dict.fromkeys(get_args(RunStatus), 0) | dict(connection.execute(runs).all()),
+        runs_by_status=dict.fromkeys(RunStatus, 0) | dict(connection.execute(runs).all()),
         open_jobs_by_state=dict.fromkeys(OPEN_STATES, 0) | dict(connection.execute(jobs).all()),
         slots=workers.live_slots(connection),
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, delete, exists, func, select
 
+from subsetlab_core.states import JobState
 from subsetlab_db import models
 from subsetlab_db.database import now, upsert
 from subsetlab_db.models import Environment, Job
@@ -56,13 +57,13 @@ def live_slots(connection: Connection) -> int:
 
 
 def holds_a_job(connection: Connection, name: str) -> bool:
-    held = exists().where(Job.state == "running", Job.worker == name)
+    held = exists().where(Job.state == JobState.RUNNING, Job.worker == name)
     return bool(connection.scalar(select(held)))
 
 
 def page(connection: Connection, limit: int, cursor: str | None = None) -> Page[Worker]:
     held = defaultdict(list)
-    for job in connection.execute(select(Job).filter_by(state="running").order_by(Job.id)):
+    for job in connection.execute(select(Job).filter_by(state=JobState.RUNNING).order_by(Job.id)):
         held[job.worker].append(CurrentJob(**job._mapping))
     rows = connection.execute(
         select(models.Worker, Environment.cpu_model)

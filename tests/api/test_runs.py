@@ -47,6 +47,7 @@ def test_runs_are_paged_and_filtered(api, path):
 
     refused = api.get(f"{path}/runs?regim=ud").json()
     assert (refused["field"], "did you mean 'regime'" in refused["detail"]) == ("regim", True)
+    assert "did you mean 'failed'" in api.get(f"{path}/runs?status=faild").json()["detail"]
 
 
 def test_gaps_are_to_the_best_of_the_whole_experiment_under_any_filter(api, path):

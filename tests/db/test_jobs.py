@@ -1,15 +1,17 @@
 """Claims, tokens, leases and windows, on both databases."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
 
 import pytest
 from sqlalchemy import update
 
 from specs import tiny
+from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
+from subsetlab_core.states import StopReason
 from subsetlab_db import experiments, jobs, queue, runs, submission, workers
 from subsetlab_db.database import now
 from subsetlab_db.models import Job, Service
-from subsetlab_db.records import Outcome
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments.spec.grid import expand
 from subsetlab_experiments.spec.model import parse_spec
@@ -30,8 +32,9 @@ def create(connection, document):
 
 def result(connection, run, rss):
     environment = workers.add_environment(connection, "cpu", "blas", {})
-    outcome = Outcome(stop_reason="converged", support=[0], rss=rss, tss=10.0)
-    return jobs.Result(run.id, outcome, 1, environment)
+    model = ScoredModel([0], ["x0"], [1.0], 0.0, rss, 10.0, 1 - rss / 10)
+    outcome = Outcome(StopReason.CONVERGED, Usage(0.1, 0.2, 200.0), model)
+    return jobs.Result(run.id, outcome, 1, "w", None, environment)
 
 
 def stored(connection, experiment_id=1):
@@ -66,6 +69,29 @@ def test_a_worker_that_lost_its_lease_stores_nothing(connection):
     assert jobs.checkpoint(connection, heir, [result(connection, heir.runs[0], 3.0)], LONG)
     assert [(run.rss, run.attempts) for run in stored(connection)] == [(2.0, 2)]
     assert queue.expire_leases(connection, 3) == []
+
+
+def test_every_part_of_an_outcome_is_stored_under_its_name(connection):
+    create(connection, tiny(k="1..2"))
+    held = jobs.claim(connection, 1, "w", LONG)
+    model = ScoredModel([3], ["x3"], [1.5], 0.5, 2.0, 10.0, 0.8)
+    outcomes = [
+        Outcome(StopReason.OPTIMAL, Usage(0.1, 0.2, 300.0, 0.4), model, Measures(0.25), 1.9, 7),
+        Outcome(StopReason.WALL_LIMIT, Usage(1.0, 2.0, 3.0), error="killed"),
+    ]
+    results = [
+        replace(result(connection, run, 0.0), outcome=outcome)
+        for run, outcome in zip(held.runs, outcomes, strict=True)
+    ]
+    jobs.checkpoint(connection, held, results, LONG)
+
+    done, failed = (run.model_dump(mode="json") for run in stored(connection))
+    whole = asdict(outcomes[0])
+    parts = [whole.pop(name) for name in ("model", "measures", "usage")]
+    for part in whole, *parts, {"status": "done", "worker": "w"}:
+        assert {name: done[name] for name in part} == part
+    named = [failed[name] for name in ("status", "stop_reason", "error", "rss", "wall_seconds")]
+    assert named == ["failed", "wall_limit", "killed", None, 2.0]
 
 
 def test_a_job_handed_back_keeps_its_results_and_costs_no_attempt(connection):

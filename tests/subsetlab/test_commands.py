@@ -100,3 +100,7 @@ def test_help_loads_nothing_heavy_and_solving_loads_no_service():
     assert not {"numpy", "pydantic", "httpx"} & loaded_by("import subsetlab.cli")
     solving = "import subsetlab; subsetlab.solve([[1, 0], [2, 5], [4, 1]], [1, 2, 3], 1, 'fs')"
     assert not {"celery", "fastapi", "sqlalchemy"} & loaded_by(solving)
+
+
+def test_the_solver_process_loads_neither_the_database_nor_pandas():
+    assert not {"sqlalchemy", "pandas"} & loaded_by("import subsetlab_worker.solver.handler")

@@ -8,11 +8,12 @@ from sqlalchemy import select
 
 from subsetlab.local import stack
 from subsetlab.local.home import HomeLock
+from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
 from subsetlab_core.settings import Settings
+from subsetlab_core.states import StopReason
 from subsetlab_db import blobs, jobs, queue, workers
 from subsetlab_db.database import Database
 from subsetlab_db.models import Job
-from subsetlab_db.records import Outcome
 from subsetlab_experiments.instances.arrays import from_npz, from_recipe
 from subsetlab_solvers.execution import solve
 
@@ -39,7 +40,10 @@ def work_off(database, most_jobs=None):
         for job_id in connection.scalars(unclaimed.limit(most_jobs)).all():
             claim = jobs.claim(connection, job_id, "here", 10)
             arrays = _arrays(connection, claim.origin)
-            results = [jobs.Result(r.id, _outcome(arrays, r), 1, environment) for r in claim.runs]
+            results = [
+                jobs.Result(r.id, _outcome(arrays, r), 1, "here", None, environment)
+                for r in claim.runs
+            ]
             jobs.checkpoint(connection, claim, results, 10)
             jobs.release(connection, job_id)
 
@@ -57,16 +61,16 @@ def _outcome(arrays, run):
             X, y, run.k, solver=run.solver.name, fit_intercept=fit_intercept, **run.solver.params
         )
     except ValueError as error:
-        return Outcome(stop_reason="error", error=str(error), worker="here")
-    support = found.support.tolist()
-    copied = ("stop_reason", "intercept", "rss", "r2", "iterations", "cpu_seconds", "setup_seconds")
+        return Outcome(StopReason.ERROR, Usage(0.0, 0.0, 0.0), error=str(error))
+    support, coef = found.support.tolist(), found.coef.tolist()
+    tss = float(((y - y.mean() * fit_intercept) ** 2).sum())
     return Outcome(
-        **{name: getattr(found, name) for name in copied},
-        support=support,
-        columns=arrays.names(support),
-        coef=found.coef.tolist(),
-        tss=float(((y - y.mean() * fit_intercept) ** 2).sum()),
-        recovery=arrays.recovery(support, run.k),
-        wall_seconds=found.cpu_seconds,
-        worker="here",
+        StopReason(found.stop_reason),
+        Usage(found.cpu_seconds, found.cpu_seconds, 0.0, found.setup_seconds),
+        ScoredModel(
+            support, arrays.names(support), coef, found.intercept, found.rss, tss, found.r2
+        ),
+        Measures(arrays.recovery(support, run.k)),
+        found.lower_bound,
+        found.iterations,
     )

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
-from subsetlab_db.records import RunStatus, StopReason
+from subsetlab_core.states import RunStatus, StopReason
 from subsetlab_db.runs import RunFilter
 
-OUTCOMES = {"status": get_args(RunStatus), "stop_reason": get_args(StopReason)}
+OUTCOMES: dict[str, Sequence[str]] = {"status": list(RunStatus), "stop_reason": list(StopReason)}
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from subsetlab_core.states import RunStatus, StopReason
 from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.linalg.tolerances import BETTER, PERFECT
 
 PROBLEM = ["instance_id", "k"]
-LIMITS = ("iteration_limit", "cpu_limit", "wall_limit", "memory_limit")
+LIMITS = (
+    StopReason.ITERATION_LIMIT,
+    StopReason.CPU_LIMIT,
+    StopReason.WALL_LIMIT,
+    StopReason.MEMORY_LIMIT,
+)
 
 
 def relative_gap(rss: ArrayLike, best_rss: ArrayLike, tss: ArrayLike) -> Any:
@@ -31,8 +37,8 @@ def relative_gap(rss: ArrayLike, best_rss: ArrayLike, tss: ArrayLike) -> Any:
 
 def measures(runs: pd.DataFrame) -> pd.DataFrame:
     """The flags and measures of each run. A measure is NaN unless the run is done."""
-    done = runs["status"].isin(["done"]).to_numpy()
-    failed = runs["status"].isin(["failed"]).to_numpy()
+    done = runs["status"].isin([RunStatus.DONE]).to_numpy()
+    failed = runs["status"].isin([RunStatus.FAILED]).to_numpy()
 
     def when_done(column: str) -> Floats:
         return np.where(done, runs[column].to_numpy(dtype=float, na_value=np.nan), np.nan)

@@ -9,6 +9,7 @@ from functools import cache
 import jinja2
 import pandas as pd
 
+from subsetlab_core.states import UNFINISHED, ExperimentStatus, RunStatus
 from subsetlab_experiments import figures
 from subsetlab_experiments.analysis.measures import measures
 from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, ResultTable, render_table
@@ -30,7 +31,7 @@ class About:
     """What a report says of an experiment beside its runs. `solvers` lists all its labels."""
 
     name: str
-    status: str
+    status: ExperimentStatus
     created_at: datetime
     spec_yaml: str
     solvers: Sequence[str]
@@ -67,7 +68,7 @@ def render_report(runs: pd.DataFrame, about: About) -> str:
 
 
 def has_results(runs: pd.DataFrame) -> bool:
-    return bool(runs["status"].isin(["done"]).any())
+    return bool(runs["status"].isin([RunStatus.DONE]).any())
 
 
 def notices(runs: pd.DataFrame) -> list[str]:
@@ -75,11 +76,11 @@ def notices(runs: pd.DataFrame) -> list[str]:
     counts = runs["status"].value_counts()
     of_all = f"of {len(runs):,} runs"
     messages = []
-    if waiting := counts.get("queued", 0) + counts.get("running", 0):
+    if waiting := sum(counts.get(status, 0) for status in UNFINISHED):
         messages.append(f"Unfinished: {waiting:,} {of_all} are to come, so results may change.")
-    if cancelled := counts.get("cancelled", 0):
+    if cancelled := counts.get(RunStatus.CANCELLED, 0):
         messages.append(f"Unfinished: {cancelled:,} {of_all} were cancelled and are left out.")
-    if failed := counts.get("failed", 0):
+    if failed := counts.get(RunStatus.FAILED, 0):
         messages.append(f"{failed:,} {of_all} failed. They count as not best, and have no gap.")
     models = runs.loc[measures(runs)["done"], "cpu_model"].dropna().unique()
     if len(models) > 1:

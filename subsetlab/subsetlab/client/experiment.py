@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from subsetlab.client.connection import Connection, ServiceError, is_outage, plain
 from subsetlab_core.errors import InputError
+from subsetlab_core.states import ExperimentStatus
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ class Experiment:
 
     @property
     def finished(self) -> bool:
-        return self.status in ("done", "cancelled")
+        return self.status in (ExperimentStatus.DONE, ExperimentStatus.CANCELLED)
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Experiment.__annotations__}

@@ -6,6 +6,7 @@ from typer import Exit
 
 import subsetlab
 from subsetlab.commands.console import err, print_json, print_table, printable
+from subsetlab_core.states import RunStatus
 
 if TYPE_CHECKING:
     from subsetlab_core.settings import Settings
@@ -61,7 +62,11 @@ def exit_if_incomplete(experiment: "subsetlab.Experiment") -> None:
     failed, cancelled, total = (experiment.counts[key] for key in ("failed", "cancelled", "total"))
     if failed:
         err.print(f"{failed:,} of {total:,} runs failed:", style="red")
-        causes = experiment.runs(status="failed").groupby(["solver", "error"], dropna=False).size()
+        causes = (
+            experiment.runs(status=RunStatus.FAILED)
+            .groupby(["solver", "error"], dropna=False)
+            .size()
+        )
         for (solver, error), count in causes.nlargest(_SHOWN_ERRORS).items():
             err.print(printable(f"  {solver} ({count:,}): {error}"))
     if cancelled:

@@ -4,10 +4,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from subsetlab_core.outcome import Outcome
 from subsetlab_experiments.instances.synthetic import Recipe
 
-# Some of the fields of a run's Outcome. The solver process does without the database's records.
-Fields = dict[str, Any]
 # A pool's exit status when its host cannot run jobs.
 UNFIT = 3
 
@@ -42,5 +41,5 @@ class RunRequest(BaseModel, frozen=True):
 class Reply(BaseModel, frozen=True):
     """`must_restart` says that the process is not fit for another run."""
 
-    fields: Fields
+    outcome: Outcome
     must_restart: bool = False

@@ -1,15 +1,17 @@
-"""Inside the solver process: from a request to the fields of a run's outcome."""
+"""Inside the solver process: from a request to a run's outcome."""
 
 import math
 import threading
 import time
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import IO
 
 from subsetlab_core.errors import SolverError, SubsetlabError
+from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
+from subsetlab_core.states import StopReason
 from subsetlab_experiments.instances.arrays import Arrays, from_npz, from_recipe
 from subsetlab_experiments.instances.synthetic import Recipe
 from subsetlab_solvers.contract import Support
@@ -20,7 +22,7 @@ from subsetlab_solvers.registry import Solver, get_solver, solver_names
 from subsetlab_solvers.runtime.ledger import Supervisor
 from subsetlab_solvers.runtime.warmup import warm_up
 from subsetlab_worker.host import usage
-from subsetlab_worker.protocol.messages import Fields, Reply, RunRequest
+from subsetlab_worker.protocol.messages import Reply, RunRequest
 from subsetlab_worker.protocol.shared_state import SharedState
 
 
@@ -61,44 +63,45 @@ class RequestHandler:
     def answer(self, request: RunRequest) -> Reply:
         threads, started = threading.active_count(), time.perf_counter()
         try:
-            solver = _warm_solver(request.solver) if request.support is None else None
-            started = time.perf_counter()
-            fields = self._work(request, solver)
+            if request.support is None:
+                solver = _warm_solver(request.solver)
+                started = time.perf_counter()
+                outcome = self._solve(request, solver, started)
+            else:
+                outcome = self._score(request, request.support, started)
         except (Exception, SystemExit) as error:
-            fields = {
-                "stop_reason": "memory_limit" if isinstance(error, MemoryError) else "error",
-                "error": _describe(error),
-                "cpu_seconds": self._shared.search_seconds(usage.cpu_time()),
-            }
-        fields["wall_seconds"] = time.perf_counter() - started
-        fields["peak_memory_mb"] = usage.peak_memory_mb()
+            reason = StopReason.MEMORY_LIMIT if isinstance(error, MemoryError) else StopReason.ERROR
+            used = _usage(started, self._shared.search_seconds(usage.cpu_time()))
+            outcome = Outcome(reason, used, error=_describe(error))
+        return _cleaned_up(outcome, threads)
 
-        before = usage.cpu_time()
-        processes, threads = usage.end_children(), threading.active_count() - threads
-        must_restart = processes > 0 or threads > 0
-        if must_restart:
-            fields["cpu_seconds"] = fields.get("cpu_seconds", 0.0) + usage.cpu_time() - before
-            left = f"the solver left {processes} processes and {threads} threads running; ended"
-            fields["error"] = "; ".join(filter(None, [fields.get("error"), left]))
-        return Reply(fields=fields, must_restart=must_restart)
-
-    def _work(self, request: RunRequest, solver: Solver | None) -> Fields:
-        loaded = self._load(request.origin)
-        problem, k = loaded.problem, request.k
-        if solver is None:
-            fit = score(problem, checked_support(request.support or [], k, problem.p))
-            return _fit_fields(fit, loaded, k)
+    def _solve(self, request: RunRequest, solver: Solver, started: float) -> Outcome:
+        loaded, k = self._load(request.origin), request.k
         solution = run_solver(
-            problem,
+            loaded.problem,
             k,
             solver,
             solver.parse_params(request.params),
             seed=request.seed,
             cpu_limit=request.cpu_limit,
-            supervisor=_SharedSupervisor(self._shared, problem, k),
+            supervisor=_SharedSupervisor(self._shared, loaded.problem, k),
         )
-        search = ("stop_reason", "lower_bound", "iterations", "cpu_seconds", "setup_seconds")
-        return _fit_fields(solution, loaded, k) | {name: getattr(solution, name) for name in search}
+        model, measures = _scored(solution, loaded, k)
+        return Outcome(
+            StopReason(solution.stop_reason),
+            _usage(started, solution.cpu_seconds, solution.setup_seconds),
+            model,
+            measures,
+            lower_bound=solution.lower_bound,
+            iterations=solution.iterations,
+        )
+
+    def _score(self, request: RunRequest, support: list[int], started: float) -> Outcome:
+        """The runner replaces the stop reason and usage with those of the killed solver."""
+        loaded, k = self._load(request.origin), request.k
+        fit = score(loaded.problem, checked_support(support, k, loaded.problem.p))
+        model, measures = _scored(fit, loaded, k)
+        return Outcome(StopReason.CONVERGED, _usage(started, 0.0), model, measures)
 
     def _load(self, origin: Recipe | str) -> _Loaded:
         if self._loaded and self._loaded.origin != origin:
@@ -125,20 +128,29 @@ def _warm_solver(name: str) -> Solver:
     return solver
 
 
-def _fit_fields(fit: Fit, loaded: _Loaded, k: int) -> Fields:
+def _scored(fit: Fit, loaded: _Loaded, k: int) -> tuple[ScoredModel, Measures]:
     support, coef = fit.support.tolist(), fit.coef.tolist()
     if not all(map(math.isfinite, [fit.rss, fit.intercept, loaded.problem.tss, *coef])):
         raise SolverError("the fit overflows; rescale the data")
-    return {
-        "support": support,
-        "columns": loaded.arrays.names(support),
-        "coef": coef,
-        "intercept": fit.intercept,
-        "rss": fit.rss,
-        "tss": loaded.problem.tss,
-        "r2": fit.r2,
-        "recovery": loaded.arrays.recovery(support, k),
-    }
+    columns, tss = loaded.arrays.names(support), loaded.problem.tss
+    model = ScoredModel(support, columns, coef, fit.intercept, fit.rss, tss, fit.r2)
+    return model, Measures(recovery=loaded.arrays.recovery(support, k))
+
+
+def _usage(started: float, cpu_seconds: float, setup_seconds: float | None = None) -> Usage:
+    return Usage(cpu_seconds, time.perf_counter() - started, usage.peak_memory_mb(), setup_seconds)
+
+
+def _cleaned_up(outcome: Outcome, threads_before: int) -> Reply:
+    """End any process that the solver left running, and charge its CPU time to the run."""
+    before = usage.cpu_time()
+    processes, threads = usage.end_children(), threading.active_count() - threads_before
+    if processes == 0 and threads <= 0:
+        return Reply(outcome=outcome)
+    used = replace(outcome.usage, cpu_seconds=outcome.usage.cpu_seconds + usage.cpu_time() - before)
+    left = f"the solver left {processes} processes and {threads} threads running; ended"
+    error = "; ".join(filter(None, [outcome.error, left]))
+    return Reply(outcome=replace(outcome, usage=used, error=error), must_restart=True)
 
 
 def _describe(error: BaseException) -> str:

@@ -4,14 +4,18 @@ import signal
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from subsetlab_core.outcome import Outcome
+from subsetlab_core.states import StopReason
 from subsetlab_solvers.registry import BUILT_IN
 from subsetlab_worker.host.lifetime import describe_exit
-from subsetlab_worker.protocol.messages import Fields, RunRequest
+from subsetlab_worker.protocol.messages import RunRequest
 from subsetlab_worker.supervisor.solver_process import SolverProcess
 from subsetlab_worker.supervisor.watchdog import POLL_SECONDS, RunLimits, Watchdog
 
 # These come from outside, as from an administrator or the OOM killer, and merit another attempt.
 _KILLED_FROM_OUTSIDE = (-signal.SIGKILL, -signal.SIGTERM)
+# A time limit that the run passed replaces these reasons. A proof holds however late it came.
+_UNPROVEN = (StopReason.CONVERGED, StopReason.ITERATION_LIMIT, StopReason.CPU_LIMIT)
 
 
 class Abandoned(Exception):
@@ -25,16 +29,16 @@ class Runner:
     max_attempts: int
     abandon: Callable[[], bool]
 
-    def run(self, request: RunRequest) -> tuple[Fields, int]:
-        """The fields of the outcome, and the attempts that it took."""
+    def run(self, request: RunRequest) -> tuple[Outcome, int]:
+        """The outcome, and the attempts that it took."""
         attempts = 0
         while True:
             attempts += 1
-            fields, exit_status = self._attempt(request)
+            outcome, exit_status = self._attempt(request)
             if exit_status not in _KILLED_FROM_OUTSIDE or attempts >= self.max_attempts:
-                return fields, attempts
+                return outcome, attempts
 
-    def _attempt(self, request: RunRequest) -> tuple[Fields, int | None]:
+    def _attempt(self, request: RunRequest) -> tuple[Outcome, int | None]:
         """The outcome and, if the solver process died unasked, its exit status."""
         plug_in = request.solver not in BUILT_IN
         watchdog = Watchdog(self.solver.ready(), self.solver.shared, self.limits, plug_in)
@@ -50,34 +54,31 @@ class Runner:
         except (EOFError, ConnectionError):
             status = self.solver.kill()
             error = f"the solver process {describe_exit(status)}"
-            return {**_readings(watchdog), "stop_reason": "error", "error": error}, status
+            return Outcome(StopReason.ERROR, watchdog.usage(), error=error), status
         if reply.must_restart:
             self.solver.kill()
-        return self._judged(reply.fields, watchdog), None
+        return self._with_limits(reply.outcome, watchdog), None
 
-    def _judged(self, fields: Fields, watchdog: Watchdog) -> Fields:
+    def _with_limits(self, outcome: Outcome, watchdog: Watchdog) -> Outcome:
         """Name the limit that a solver passed, also if it returned before the watchdog looked."""
-        peak = max(fields["peak_memory_mb"], watchdog.peak_memory_mb)
-        reason = fields.get("stop_reason")
-        if reason != "error" and peak > self.limits.memory_mb:
-            reason = "memory_limit"
-        elif reason in ("converged", "iteration_limit", "cpu_limit"):
-            overran = fields["cpu_seconds"] > self.limits.cpu_seconds
-            reason = watchdog.tripped or ("cpu_limit" if overran else reason)
-        return fields | {"stop_reason": reason, "peak_memory_mb": peak}
+        reason, usage = outcome.stop_reason, outcome.usage
+        if watchdog.peak_memory_mb > usage.peak_memory_mb:
+            usage = replace(usage, peak_memory_mb=watchdog.peak_memory_mb)
+        if reason != StopReason.ERROR and usage.peak_memory_mb > self.limits.memory_mb:
+            reason = StopReason.MEMORY_LIMIT
+        elif reason in _UNPROVEN:
+            overran = usage.cpu_seconds > self.limits.cpu_seconds
+            reason = watchdog.tripped or (StopReason.CPU_LIMIT if overran else reason)
+        return replace(outcome, stop_reason=reason, usage=usage)
 
-    def _salvage(self, request: RunRequest, watchdog: Watchdog) -> Fields:
+    def _salvage(self, request: RunRequest, watchdog: Watchdog) -> Outcome:
         """Score the last support that a killed solver published, in a new process."""
-        shared = self.solver.shared
-        fields = _readings(watchdog) | {"stop_reason": watchdog.tripped}
-        support, setup_seconds = shared.published, shared.setup_seconds
-        if support is None:
-            return fields | {"error": f"killed at its {watchdog.tripped} before it had an answer"}
+        limit, shared = watchdog.tripped, self.solver.shared
+        assert limit
+        if (support := shared.published) is None:
+            error = f"killed at its {limit} before it had an answer"
+            return Outcome(limit, watchdog.usage(), error=error)
+        usage = watchdog.usage(shared.setup_seconds)
         scorer = replace(self, limits=replace(self.limits, memory_mb=float("inf")))
         scored, _ = scorer.run(request.model_copy(update={"support": support}))
-        return scored | fields | {"setup_seconds": setup_seconds}
-
-
-def _readings(watchdog: Watchdog) -> Fields:
-    names = ("cpu_seconds", "wall_seconds", "peak_memory_mb")
-    return {name: getattr(watchdog, name) for name in names}
+        return replace(scored, stop_reason=limit, usage=usage)

@@ -8,7 +8,6 @@ from subsetlab_db import blobs, jobs
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
 from subsetlab_db.jobs import Claim, PendingRun, Result
-from subsetlab_db.records import Outcome
 from subsetlab_worker.host.cores import CAN_PIN, pin
 from subsetlab_worker.host.lifetime import adopt_orphans
 from subsetlab_worker.protocol.messages import PoolConfig, RunRequest
@@ -82,10 +81,11 @@ class Slot:
             cpu_limit=claim.spec.cpu_limit,
         )
         self._fetch_data(claim)
-        fields, attempts = runner.run(request)
+        outcome, attempts = runner.run(request)
         core = self._solver.core if CAN_PIN else None
-        outcome = Outcome(**fields, worker=self._config.worker, core=core)
-        return Result(run.id, outcome, attempts, self._config.environment_id)
+        return Result(
+            run.id, outcome, attempts, self._config.worker, core, self._config.environment_id
+        )
 
     def _fetch_data(self, claim: Claim) -> None:
         if isinstance(claim.origin, str) and claim.origin != self._solver.digest:

@@ -7,14 +7,13 @@ Memory has one.
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal
 
 import psutil
 
+from subsetlab_core.outcome import Usage
+from subsetlab_core.states import StopReason
 from subsetlab_experiments.spec.model import Spec
 from subsetlab_worker.protocol.shared_state import SharedState
-
-Limit = Literal["cpu_limit", "wall_limit", "memory_limit"]
 
 POLL_SECONDS = 0.02
 GRACE_SECONDS = 0.5
@@ -50,20 +49,23 @@ class Watchdog:
         self._children: list[psutil.Process] = []
         self._looked_at = self._counted_at = time.monotonic()
         self._search_wall = 0.0
-        self.tripped: Limit | None = None
+        self.tripped: StopReason | None = None
         self.cpu_seconds = self.wall_seconds = self.peak_memory_mb = 0.0
+
+    def usage(self, setup_seconds: float | None = None) -> Usage:
+        return Usage(self.cpu_seconds, self.wall_seconds, self.peak_memory_mb, setup_seconds)
 
     def must_kill(self) -> bool:
         """Take a reading, and ask the solver to stop if it has passed a limit."""
         self._read()
         limits = self._limits
-        excess: dict[Limit, float] = {
-            "cpu_limit": self.cpu_seconds - limits.cpu_seconds,
-            "wall_limit": max(self._search_wall, self.wall_seconds - _PREPARATION_SECONDS)
+        excess: dict[StopReason, float] = {
+            StopReason.CPU_LIMIT: self.cpu_seconds - limits.cpu_seconds,
+            StopReason.WALL_LIMIT: max(self._search_wall, self.wall_seconds - _PREPARATION_SECONDS)
             - limits.wall_seconds,
         }
         if self.peak_memory_mb > limits.memory_mb:
-            self.tripped = "memory_limit"
+            self.tripped = StopReason.MEMORY_LIMIT
             return True
         for limit, seconds in excess.items():
             if seconds > 0 and not self.tripped:

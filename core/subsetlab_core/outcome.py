@@ -1,0 +1,55 @@
+"""How a run ended, as it passes from the solver process to the database.
+
+Each number or list here is stored in the column of `runs` that has the same name.
+"""
+
+from dataclasses import dataclass
+
+from subsetlab_core.states import RunStatus, StopReason
+
+
+@dataclass(frozen=True)
+class ScoredModel:
+    """The least-squares fit on a solver's support, in the units of the data."""
+
+    support: list[int]
+    columns: list[str]
+    coef: list[float]
+    intercept: float
+    rss: float
+    tss: float
+    r2: float
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The model's quality by standards other than RSS. One that does not apply is None."""
+
+    recovery: float | None = None
+
+
+@dataclass(frozen=True)
+class Usage:
+    """The time and memory that a run took. `setup_seconds` is unknown if it has no answer."""
+
+    cpu_seconds: float
+    wall_seconds: float
+    peak_memory_mb: float
+    setup_seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A run may have both a model and an error, as when its solver left a process running."""
+
+    stop_reason: StopReason
+    usage: Usage
+    model: ScoredModel | None = None
+    measures: Measures = Measures()
+    lower_bound: float | None = None
+    iterations: int | None = None
+    error: str | None = None
+
+    @property
+    def status(self) -> RunStatus:
+        return RunStatus.FAILED if self.model is None else RunStatus.DONE
