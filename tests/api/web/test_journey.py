@@ -114,6 +114,17 @@ def test_from_the_link_to_a_result(browser, lab, tmp_path):
         expect(page.get_by_text("No experiments yet")).to_be_visible()
 
 
+def test_what_is_typed_before_the_script_arrives_is_checked(browser, service):
+    with watched_page(browser, service.url) as page:
+        held = []
+        page.route("**/pages.js", lambda route: held.append(route))
+        page.goto(f"/experiments/new?token={service.token}", wait_until="commit")
+        page.get_by_label("Spec").fill("sead: 1")
+        wait_for(lambda: page.title() and held, "the request for the script")
+        held[0].continue_()
+        expect(page.locator("#verdict")).to_contain_text("did you mean 'seed'")
+
+
 def test_the_report_and_the_reference_need_no_other_site(browser, service):
     found = service.post("/experiments", json=tiny()).json()
     work_off(service.database)

@@ -116,6 +116,8 @@ function checkWhileTyping(editor, verdict) {
     clearTimeout(timer);
     timer = setTimeout(() => (checks = checks.then(check)), TYPING_MS);
   });
+  // The user may have typed before this script arrived.
+  if (editor.value !== editor.defaultValue) checks = check();
 }
 
 function closeMenus(event) {
