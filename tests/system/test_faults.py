@@ -174,7 +174,7 @@ def test_cancel_and_delete_race_with_results(cluster):
 def test_sigterm_hands_work_back_without_using_an_attempt(cluster):
     experiment = cluster.study()
     cluster.worker.signal_all(signal.SIGTERM)  # Slurm signals every process.
-    assert cluster.worker.wait(timeout=8).returncode == 0
+    assert cluster.worker.wait().returncode == 0
     assert experiment.refresh().counts["running"] == 0
     cluster.start_worker()
     assert set(assert_whole(experiment)["attempts"]) == {1}

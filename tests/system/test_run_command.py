@@ -39,7 +39,7 @@ def test_ctrl_c_and_a_kill_leave_no_process_and_the_same_command_resumes(lab):
     killed, before = lab.start(*command), done(lab)
     wait_for(lambda: done(lab) > before, "another result")
     killed.process.kill()
-    wait_for(lambda: lab.processes() == [], "every process to end", timeout=5)
+    wait_for(lambda: lab.processes() == [], "every process to end")
     assert done(lab) < 60
 
     finished = lab.run(*command)

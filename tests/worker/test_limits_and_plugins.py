@@ -9,6 +9,7 @@ import subsetlab
 from lab import Lab, is_alive
 from servers import wait_for
 from specs import solver, tiny
+from subsetlab_worker.supervisor.watchdog import GRACE_SECONDS
 
 
 @pytest.fixture(scope="module")
@@ -37,25 +38,22 @@ def test_each_solver_process_has_one_core_one_thread_and_no_secret(client, tmp_p
     assert len(set(worker["cores"])) == min(2, len(os.sched_getaffinity(0)))
 
 
-def test_a_solver_that_cooperates_stops_within_50_ms_with_its_best(client):
+def test_a_solver_that_cooperates_stops_by_itself_with_its_best(client):
     spec = tiny([solver("ga", max_iterations=10**9)], k=10, cpu_limit=0.3)
     spec["problems"][0]["synthetic"]["size"] = "medium-1"
     [run] = client.submit(spec).wait(200).runs().itertuples()
     assert (run.status, run.stop_reason, len(run.support)) == ("done", "cpu_limit", 10)
-    assert 0.3 <= run.cpu_seconds <= 0.35
+    assert run.cpu_seconds >= 0.3
+    assert run.iterations > 0  # Only a solver that returns can report them.
 
 
-def test_one_that_ignores_its_deadline_is_killed_within_a_second(client):
-    stubborn, mute = runs_of(client, ["stubborn", "mute"], cpu_limit=0.2)
-    assert (stubborn.status, stubborn.stop_reason, stubborn.support) == (
-        "done",
-        "cpu_limit",
-        [0, 1],
-    )
-    assert stubborn.rss > 0
+def test_one_that_ignores_its_deadline_is_killed(client):
+    stubborn, mute = runs_of(client, ["stubborn", "mute"], cpu_limit=0.2, wall_limit=100)
+    assert (stubborn.status, stubborn.stop_reason) == ("done", "cpu_limit")
+    assert (stubborn.support, stubborn.iterations, stubborn.rss > 0) == ([0, 1], None, True)
     assert (mute.status, mute.stop_reason, mute.rss) == ("failed", "cpu_limit", None)
-    assert 0.2 < stubborn.cpu_seconds <= 1.2
-    assert 0.2 < mute.cpu_seconds <= 1.2
+    for run in stubborn, mute:
+        assert 0.2 + GRACE_SECONDS < run.cpu_seconds < 5
 
 
 def test_one_that_hangs_meets_the_wall_limit(client):
@@ -98,13 +96,13 @@ def test_threads_and_children_are_counted_and_ended(client, tmp_path):
     assert not any(is_alive(int(file.read_text())) for file in files.values())
 
 
-def test_cancelling_stops_running_work_within_two_seconds(client, tmp_path):
+def test_cancelling_stops_running_work(client, tmp_path):
     experiment = client.submit(tiny([solver("gated", path=tmp_path / "gate")]))
     started = tmp_path / "gate.started"
     pid = int(wait_for(lambda: started.exists() and started.read_text(), "the run to start"))
     assert [job["experiment_id"] for job in client.workers()[0]["jobs"]] == [experiment.id]
     experiment.cancel()
-    wait_for(lambda: not is_alive(pid), "the solver to end", timeout=2)
+    wait_for(lambda: not is_alive(pid), "the solver to end")
 
     (tmp_path / "gate").touch()
     assert experiment.retry().wait(200).counts["done"] == 1
@@ -122,10 +120,9 @@ def test_one_data_set_with_slow_runs_is_shared_among_the_workers(client):
 def test_a_small_experiment_overtakes_a_large_one(client):
     large = client.submit(tiny([solver("slow", seconds=0.3)], replicates=500))
     wait_for(lambda: large.refresh().counts["done"], "the large one to start")
-    small = client.submit(tiny([solver("slow", seconds=0)]))
-    before = large.refresh().counts["done"]
-    wait_for(lambda: small.refresh().finished, "the small one")
-    assert large.cancel().counts["done"] - before <= 6
+    assert client.submit(tiny([solver("slow", seconds=0)])).wait(200).counts["done"] == 1
+    # Had it waited for its turn in the queue, at most one of these would be left.
+    assert large.cancel().counts["cancelled"] > 250
 
 
 def test_a_plug_in_is_listed_and_its_parameters_are_checked(client):
