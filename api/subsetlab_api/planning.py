@@ -1,22 +1,31 @@
-"""From a spec to all that is stored for it. Every check happens here, before anything is."""
+"""From a spec to all that is stored for it. Every check happens here, before any write."""
 
+from collections import Counter
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from subsetlab_api.plugins import current_plugins
 from subsetlab_api.service import Service
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_core.limits import MB
+from subsetlab_core.wording import listed
 from subsetlab_db import blobs, datasets
 from subsetlab_experiments.instances.arrays import Arrays, to_npz
 from subsetlab_experiments.instances.datasets import BUILT_IN_DATASETS, built_in_file
-from subsetlab_experiments.spec.grid import Instance, Source, check_sizes, expand
+from subsetlab_experiments.spec.axes import DatasetKey, dataset_labels
+from subsetlab_experiments.spec.grid import Instance, Source, check_sizes, expand, merged
 from subsetlab_experiments.spec.model import Spec
 from subsetlab_experiments.spec.solvers import check_solvers
-from subsetlab_tables.design.prepare import Design, prepare
+from subsetlab_tables.column_names import find_name
+from subsetlab_tables.design.prepare import prepare
 from subsetlab_tables.reader import read_table
 from subsetlab_tables.storage import from_parquet
 from subsetlab_tables.table import Table
+
+# A variant names this many excluded columns, each cut to this length, so that it fits in a filter.
+_VARIANT_NAMES, _NAME_LENGTH = 4, 36
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,17 @@ class Plan:
     notes: list[str]
 
 
+@dataclass(frozen=True)
+class _Prepared:
+    """A data set as a regression problem. `reading` says how an upload was read."""
+
+    key: DatasetKey
+    shape: tuple[int, ...]
+    file: bytes
+    reading: str | None
+    notes: list[str]
+
+
 def plan(service: Service, spec: Spec) -> Plan:
     for index, problem in enumerate(spec.problems):
         if problem.read:
@@ -35,28 +55,37 @@ def plan(service: Service, spec: Spec) -> Plan:
                 "is for a local file; a stored data set takes these options when it is uploaded",
                 f"problems[{index}].read",
             )
-    found = Plan([], [], [])
     instances = expand(spec, service.settings)
-    check_solvers(spec)
+    with current_plugins():
+        check_solvers(spec)
+    # Problems that are written differently but give the same arrays are one instance.
+    distinct: dict[Hashable, _Prepared] = {}
+    keyed: list[tuple[Hashable, Instance]] = []
+    variants: Counter[DatasetKey] = Counter()
     for instance in instances:
+        identity: Hashable = instance.recipe
         if source := instance.source:
-            design = _design(service, source, instance.field)
-            n, p = design.X.shape
+            data = _prepare(service, source, instance.field)
+            (n, p), digest = data.shape, blobs.digest_of(data.file)
             check_sizes(instance.ks, p, source.dataset, instance.field)
-            file = to_npz(Arrays(design.X, design.y, True, columns=np.array(design.columns)))
-            axes = replace(instance.axes, n=n, p=p)
-            instance = replace(instance, axes=axes, digest=blobs.digest_of(file))
-            found.files.append(file)
-            found.notes.extend(f"{source.dataset}: {s}" for s in design.notes + design.warnings)
-        found.instances.append(instance)
-    return found
+            identity = (*data.key[:2], digest)
+            if identity not in distinct:
+                distinct[identity] = replace(data, key=_numbered(data.key, variants))
+            _, target, variant = distinct[identity].key
+            axes = replace(instance.axes, target=target, variant=variant, n=n, p=p)
+            instance = replace(instance, axes=axes, digest=digest)
+        keyed.append((identity, instance))
+    prepared = list(distinct.values())
+    notes = list(dict.fromkeys(_notes(prepared)))
+    return Plan(merged(keyed), [data.file for data in prepared], notes)
 
 
-def _design(service: Service, source: Source, field: str) -> Design:
+def _prepare(service: Service, source: Source, field: str) -> _Prepared:
     built_in = BUILT_IN_DATASETS.get(source.dataset)
     try:
-        return prepare(
-            _table(service, source.dataset),
+        table, reading = _table(service, source.dataset)
+        design = prepare(
+            table,
             source.target or (built_in.target if built_in else None),
             exclude=source.exclude,
             expand=source.expand or (built_in.expand if built_in else None),
@@ -66,14 +95,44 @@ def _design(service: Service, source: Source, field: str) -> Design:
         )
     except InputError as error:
         raise type(error)(error.reason, f"{field}.{error.field or 'dataset'}") from None
+    excluded = sorted({find_name(name, list(table.frame), "exclude") for name in source.exclude})
+    notes = [*design.notes, *design.warnings]
+    if len(excluded) > _VARIANT_NAMES:
+        notes.insert(0, f"Excluded {listed(excluded, 100)}.")
+    key = (source.dataset, design.target, _variant(excluded, source.expand))
+    file = to_npz(Arrays(design.X, design.y, True, columns=np.array(design.columns)))
+    return _Prepared(key, design.X.shape, file, reading, notes)
 
 
-def _table(service: Service, name: str) -> Table:
+def _variant(excluded: list[str], expand: str | None) -> str | None:
+    """Such as "without a, b; quadratic"."""
+    shortened = [name[:_NAME_LENGTH] for name in excluded]
+    without = f"without {listed(shortened, _VARIANT_NAMES)}" if excluded else None
+    return "; ".join(filter(None, [without, expand])) or None
+
+
+def _numbered(key: DatasetKey, seen: Counter[DatasetKey]) -> DatasetKey:
+    """Two lists of excluded columns may shorten to one variant. The second then ends in #2."""
+    seen[key] += 1
+    dataset, target, variant = key
+    return key if seen[key] == 1 else (dataset, target, f"{variant} #{seen[key]}")
+
+
+def _notes(prepared: list[_Prepared]) -> Iterator[str]:
+    labels = dataset_labels(data.key for data in prepared)
+    for data in prepared:
+        if data.reading:
+            yield f"{data.key[0]}: {data.reading}"
+        yield from (f"{labels[data.key]}: {note}" for note in data.notes)
+
+
+def _table(service: Service, name: str) -> tuple[Table, str | None]:
+    """The table and, for an upload, how it was read."""
     with service.database.read() as connection:
         if uploaded := datasets.find(connection, name):
-            return from_parquet(blobs.load(connection, uploaded.digest))
+            return from_parquet(blobs.load(connection, uploaded.digest)), " ".join(uploaded.notes)
         if name not in BUILT_IN_DATASETS:
             known = [*BUILT_IN_DATASETS, *datasets.names(connection)]
             raise InputError(f"there is no data set or file {name!r}; {suggestion(name, known)}")
     content = built_in_file(name, service.settings.home / "data", service.settings.leukemia_url)
-    return read_table(content, BUILT_IN_DATASETS[name].filename)
+    return read_table(content, BUILT_IN_DATASETS[name].filename), None

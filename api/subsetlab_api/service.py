@@ -25,18 +25,18 @@ class Service:
     reconciler: Reconciler
     stopping: threading.Event = field(default_factory=threading.Event)
 
-    def frame(self, experiment_id: int, where: runs.RunFilter) -> pd.DataFrame:
-        """Kept while the runs stay as they are, as a page and its figures all ask for it."""
+    def frame(self, experiment_id: int, where: runs.RunFilter | None = None) -> pd.DataFrame:
+        """Cached until a run changes, as a page and each of its figures ask for it."""
         with self.database.read() as connection:
             revision = frames.revision(connection, experiment_id)
-        filters = where.model_dump_json(include=set(runs.RunFilter.model_fields))
-        return _frame(self.database, experiment_id, filters, revision).copy(deep=False)
+        whole = _frame(self.database, experiment_id, revision)
+        return frames.filtered(whole, where or runs.RunFilter())
 
 
 @lru_cache(maxsize=4)
-def _frame(database: Database, experiment_id: int, filters: str, _revision: object) -> pd.DataFrame:
+def _frame(database: Database, experiment_id: int, _revision: object) -> pd.DataFrame:
     with database.read() as connection:
-        return frames.frame(connection, experiment_id, runs.RunFilter.model_validate_json(filters))
+        return frames.frame(connection, experiment_id)
 
 
 async def _of_request(request: Request) -> Service:

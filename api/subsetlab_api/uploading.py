@@ -42,10 +42,19 @@ def store_upload(
         table=to_parquet(table),
         rows=len(table.frame),
         columns=[Column(**vars(info)) for info in describe_columns(table)],
-        notes=list(table.notes),
+        notes=[*table.notes, *_option_notes(options)],
     )
     with service.database.write() as connection:
         return datasets.add(connection, upload, replace=replace)
+
+
+def _option_notes(options: ReadOptions) -> list[str]:
+    """Two uploads of one file may differ only in an option that the reader does not mention."""
+    given = options.model_dump(
+        mode="json", include=set(ReadOptions.model_fields), exclude_defaults=True
+    )
+    settings = ", ".join(f"{name}={value!r}" for name, value in given.items())
+    return [f"Options given: {settings}."] if given else []
 
 
 def _checked_name(name: str, sha256: str) -> str:

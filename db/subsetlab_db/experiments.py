@@ -56,6 +56,8 @@ def cancel(connection: Connection, experiment_id: int) -> None:
 def retry(connection: Connection, experiment_id: int) -> None:
     """Queue failed and cancelled runs again. A running job finds its own when it is released."""
     _row(connection, experiment_id, lock=True)
+    counted = update(models.Experiment).values(retries=models.Experiment.retries + 1)
+    connection.execute(counted.filter_by(id=experiment_id))
     unanswered = Run.status.in_((RunStatus.FAILED, RunStatus.CANCELLED))
     again = (Run.experiment_id == experiment_id, unanswered)
     their_jobs = Job.id.in_(select(Run.job_id).where(*again))

@@ -3,42 +3,39 @@
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, case, func, select
+from sqlalchemy import Connection, func, select
 
-from subsetlab_core.states import StopReason
 from subsetlab_db import experiments
 from subsetlab_db.models import Environment, Instance, Run
-from subsetlab_db.runs import AXIS_COLUMNS, Query, RunFilter, matching
+from subsetlab_db.runs import AXIS_COLUMNS, Query, RunFilter
 from subsetlab_experiments import report
+from subsetlab_experiments.analysis import with_proofs
+from subsetlab_experiments.spec.axes import NO_VARIANT
 
 
-def frame(connection: Connection, experiment_id: int, where: RunFilter) -> pd.DataFrame:
-    """One row per matching run. `best_rss` and `proven` come from all the experiment's runs."""
+def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
+    """One row for each of the experiment's runs."""
     experiments.spec_of(connection, experiment_id)
-    measures = (Run.rss, Run.tss, Run.recovery, Run.cpu_seconds, Run.setup_seconds)
+    numbers = (Run.rss, Run.tss, Run.lower_bound, Run.recovery, Run.cpu_seconds, Run.setup_seconds)
     keys = (Run.id, Run.instance_id, Run.k, Run.solver, Run.status, Run.stop_reason)
-    query = select(*keys, *measures, Environment.cpu_model).join(Instance).outerjoin(Environment)
-    runs = _table(connection, matching(query, experiment_id, where).order_by(Run.id))
+    query = select(*keys, *numbers, Environment.cpu_model).outerjoin(Environment)
+    runs = _table(connection, query.where(Run.experiment_id == experiment_id).order_by(Run.id))
     axes = _table(
         connection,
         select(Instance.id.label("instance_id"), *AXIS_COLUMNS).filter_by(
             experiment_id=experiment_id
         ),
     )
-    best = _table(
-        connection,
-        select(
-            Run.instance_id,
-            Run.k,
-            func.min(Run.rss).label("best_rss"),
-            func.max(case((Run.stop_reason == StopReason.OPTIMAL, 1), else_=0)).label("proven"),
-        )
-        .filter_by(experiment_id=experiment_id)
-        .group_by(Run.instance_id, Run.k),
-    )
-    merged = runs.merge(axes, on="instance_id").merge(best, on=["instance_id", "k"])
-    floats = dict.fromkeys([*(column.key for column in measures), "best_rss"], float)
-    return merged.astype({**floats, "proven": bool})
+    runs = runs.astype({column.key: float for column in numbers})
+    return with_proofs(runs.merge(axes, on="instance_id"))
+
+
+def filtered(runs: pd.DataFrame, where: RunFilter) -> pd.DataFrame:
+    """The rows of a frame that match."""
+    for name, values in where.given().items():
+        column = runs[name].fillna(NO_VARIANT) if name == "variant" else runs[name]
+        runs = runs[column.isin(values)]
+    return runs.reset_index(drop=True)
 
 
 def revision(connection: Connection, experiment_id: int) -> tuple[Any, ...]:

@@ -31,6 +31,7 @@ class Claim:
     job_id: int
     token: str
     experiment_id: int
+    retries: int
     instance_id: int
     origin: Recipe | str
     spec: Spec
@@ -64,7 +65,7 @@ _CLAIM = (
     .values(state=JobState.RUNNING, claimed_at=now(), lease_ends_at=now() + bindparam("lease"))
     .returning(Job.experiment_id, Job.instance_id, Job.interrupted)
 )
-_SPEC = select(Experiment.spec).where(Experiment.id == bindparam("id"))
+_EXPERIMENT = select(Experiment.spec, Experiment.retries).where(Experiment.id == bindparam("id"))
 _PENDING = (
     select(Run.id, Run.k, Run.solver, Run.seed)
     .where(Run.job_id == bindparam("job"), _UNFINISHED)
@@ -105,7 +106,8 @@ def claim(connection: Connection, job_id: int, worker: str, lease_seconds: float
     job = connection.execute(_CLAIM, values).first()
     if job is None:
         return None
-    spec = Spec.model_validate(connection.scalar(_SPEC, {"id": job.experiment_id}))
+    document, retries = connection.execute(_EXPERIMENT, {"id": job.experiment_id}).one()
+    spec = Spec.model_validate(document)
     solvers = {solver.label: solver for solver in spec.solvers}
     runs = [
         PendingRun(run.id, run.k, solvers[run.solver], run.seed)
@@ -115,7 +117,15 @@ def claim(connection: Connection, job_id: int, worker: str, lease_seconds: float
         mark_running(connection, runs[0].id)
     origin = instances.origin(connection, job.instance_id)
     return Claim(
-        job_id, token, job.experiment_id, job.instance_id, origin, spec, runs, job.interrupted
+        job_id,
+        token,
+        job.experiment_id,
+        retries,
+        job.instance_id,
+        origin,
+        spec,
+        runs,
+        job.interrupted,
     )
 
 

@@ -71,7 +71,7 @@ class Dataset(Base):
 
 
 class Experiment(Base):
-    """Its status is not stored: it follows from its runs."""
+    """Its status follows from its runs. After each retry, workers load its plug-ins again."""
 
     __tablename__ = "experiments"
     __table_args__ = (_NO_REUSE,)
@@ -80,6 +80,7 @@ class Experiment(Base):
     spec: Mapped[Any] = mapped_column(JSON)
     notes: Mapped[Any] = mapped_column(JSON)
     idempotency_key: Mapped[str | None] = mapped_column(unique=True)
+    retries: Mapped[int] = mapped_column(server_default="0")
     created_at: Mapped[float]
 
 
@@ -93,6 +94,8 @@ class Instance(Base):
     digest: Mapped[str | None] = mapped_column(ForeignKey("blobs.digest"), index=True)
     seed: Mapped[int]
     dataset: Mapped[str | None]
+    target: Mapped[str | None]
+    variant: Mapped[str | None]
     size: Mapped[str | None]
     size_class: Mapped[str | None]
     regime: Mapped[str | None]

@@ -46,7 +46,7 @@ class Experiment(Progress):
     id: int
     name: str
     spec: dict[str, Any]
-    notes: list[str] = Field(description="How its data sets were prepared.")
+    notes: list[str] = Field(description="How its data sets were read and prepared.")
     created_at: datetime
 
     @property
@@ -106,6 +106,9 @@ class Run(OutcomeColumns, _Plan):
     """One solver on one instance and k."""
 
     finished_at: datetime | None = Field(description="When its outcome was stored.")
+    # runs.csv has these fields in this order, so new ones go last.
+    target: str | None = Field(description="The column that is predicted, for a data set.")
+    variant: str | None = Field(description="The spec's `exclude` and `expand`, in a few words.")
 
 
 class Column(Record):

@@ -91,3 +91,9 @@ def get_solver(name: str) -> Solver:
         raise
     except Exception as error:
         raise SolverError(f"solver {name!r} cannot be loaded: {error}") from error
+
+
+def forget_plugins() -> None:
+    """Look for entry points again, and load each solver again at its next use."""
+    get_solver.cache_clear()
+    _targets.cache_clear()

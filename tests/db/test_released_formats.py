@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from alembic import command
-from sqlalchemy import JSON, MetaData, func, select
+from sqlalchemy import JSON, MetaData, func, select, text, update
 
 from local_api import local_api, work_off
 from subsetlab_db import schema
 from subsetlab_db.database import Database
+from subsetlab_db.models import Experiment, Instance
 from surface import missing
 
 FORMATS = Path(__file__).with_name("formats")
@@ -69,3 +70,37 @@ def test_a_released_database_opens_and_goes_on(revision, tmp_path, database_url,
         work_off(api.database)
         assert api.get("/experiments/3").json()["status"] == "done"
         assert api.get("/experiments/4").json()["counts"] == answers["/experiments/1"]["counts"]
+
+
+def test_instances_of_the_first_format_get_their_targets_and_variants(tmp_path, database_url):
+    restore("0001", tmp_path, database_url)
+    written = [
+        {"dataset": "homes", "target": "PREIS"},
+        {"synthetic": {"size": "small-1"}},
+        {"dataset": "homes", "target": "PREIS"},
+        {"dataset": "homes", "target": "preis"},
+        {"dataset": "homes", "target": "preis", "exclude": ["Lage"], "expand": "quadratic"},
+        {"dataset": "ozone"},
+        {"dataset": "deleted", "exclude": [*"edcba"]},
+    ]
+    add = "INSERT INTO instances (experiment_id, seed, dataset, n, p) VALUES (2, 0, :name, 9, 2)"
+    names = ["homes", "homes", "homes", "ozone", "deleted"]
+    with closing(Database(database_url)) as database:
+        with database.write() as connection:
+            connection.execute(text(add), [{"name": name} for name in names])
+            connection.execute(
+                update(Experiment).filter_by(id=2).values(spec={"problems": written})
+            )
+        schema.migrate(database)
+        with database.read() as connection:
+            query = select(Instance.dataset, Instance.target, Instance.variant)
+            assert connection.execute(query.order_by(Instance.id)).all() == [
+                ("homes", "preis", None),
+                *[(None, None, None)] * 5,
+                ("homes", "preis", None),
+                ("homes", "preis", "#2"),
+                ("homes", "preis", "without lage; quadratic"),
+                ("ozone", "ozone", None),
+                ("deleted", "y", "without a, b, c, d and 1 more"),
+            ]
+            assert set(connection.scalars(select(Experiment.retries))) == {0}

@@ -81,6 +81,7 @@ def test_summary(runs):
         "mean_total_cpu_seconds": 5,
         "limit_hits": 0,
         "mean_recovery": None,
+        "proven_by_solver": 0.25,
     }
     assert b == a | {
         "solver": "b",
@@ -93,6 +94,7 @@ def test_summary(runs):
         "mean_total_cpu_seconds": 2,
         "limit_hits": 1,
         "mean_recovery": 0.75,
+        "proven_by_solver": 0,
     }
 
 
@@ -143,17 +145,22 @@ def test_ranking_goes_by_share_then_gap_then_time():
     assert [row.solver for row in ranking(runs)] == ["quick", "slow", "near", "far", "waiting"]
 
 
-def test_profiles_never_count_failures_or_limit_hits_as_solved(runs):
+def test_time_profiles_never_count_failures_or_limit_hits_as_solved(runs):
     assert performance_profile(runs, "cpu").problems == 4
     assert steps(performance_profile(runs, "cpu")) == {
         "a": [(1, 0.75), (4, 1)],
         "b": [(1, 0.25), (2, 0.5)],
     }
     assert steps(performance_profile(runs, "total_cpu"))["a"] == [(1, 0.75), (8, 1)]
+
+
+def test_the_rss_profile_counts_an_answer_that_a_limit_stopped_but_no_failure(runs):
     assert steps(performance_profile(runs, "rss")) == {
         "a": [(1, 0.75), (1.5, 1)],
-        "b": [(1, 0.25), (1.25, 0.5)],
+        "b": [(1, 0.5), (1.25, 0.75)],
     }
+    dropped = performance_profile(runs, "rss", drop_limited=True)
+    assert (dropped.problems, steps(dropped)) == (2, {"a": [(1, 1)], "b": [(1, 0.5), (1.25, 1)]})
 
 
 def test_profile_can_drop_limited_problems(runs):

@@ -5,9 +5,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from subsetlab_experiments.analysis import with_proofs
+
 DEFAULTS = {
     "instance_id": 1,
     "dataset": None,
+    "target": None,
+    "variant": None,
     "size": "small-1",
     "size_class": "small",
     "regime": "od",
@@ -26,6 +30,7 @@ DEFAULTS = {
     "stop_reason": "converged",
     "rss": 1.0,
     "tss": 100.0,
+    "lower_bound": None,
     "recovery": None,
     "cpu_seconds": 1.0,
     "setup_seconds": 0.0,
@@ -33,7 +38,15 @@ DEFAULTS = {
 }
 DATASET = dict.fromkeys(
     ["size", "size_class", "regime", "correlation", "rho", "example", "snr", "snr_definition"]
-) | {"dataset": "ozone", "n": 330, "p": 44, "k0": None, "replicate": None, "recovery": None}
+) | {
+    "dataset": "ozone",
+    "target": "ozone",
+    "n": 330,
+    "p": 44,
+    "k0": None,
+    "replicate": None,
+    "recovery": None,
+}
 QUEUED = {"status": "queued"} | dict.fromkeys(
     ["stop_reason", "rss", "tss", "recovery", "cpu_seconds", "setup_seconds", "cpu_model"]
 )
@@ -43,12 +56,7 @@ FAILED = QUEUED | {"status": "failed", "stop_reason": "error"}
 def frame(*rows):
     """A frame from what each run has other than the defaults."""
     runs = pd.DataFrame([DEFAULTS | row for row in rows], columns=list(DEFAULTS))
-    problems = [runs["instance_id"], runs["k"]]
-    return runs.assign(
-        id=range(len(runs)),
-        best_rss=runs["rss"].astype(float).groupby(problems).transform("min"),
-        proven=(runs["stop_reason"] == "optimal").groupby(problems).transform("any"),
-    )
+    return with_proofs(runs.assign(id=range(len(runs))))
 
 
 def study(

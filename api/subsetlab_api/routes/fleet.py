@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter
 
+from subsetlab_api.plugins import current_plugins
 from subsetlab_api.routes.common import Limit, PagingQuery
 from subsetlab_api.service import ServiceDep
 from subsetlab_core.fields import Text
@@ -15,7 +16,8 @@ router = APIRouter(tags=["solvers and workers"])
 @router.get("/solvers")
 def list_solvers(paging: PagingQuery) -> Page[SolverInfo]:
     """The built-in solvers and the plug-ins, with the schemas of their parameters."""
-    return paging.page_of(installed_solvers())
+    with current_plugins():
+        return paging.page_of(installed_solvers())
 
 
 @router.get("/workers")

@@ -27,6 +27,10 @@ class Grouping(RunFilter):
         return [axis.strip() for axes in self.by for axis in axes.split(",") if axis.strip()]
 
 
+class ListQuery(RunFilter, Paging):
+    limit: Limit = 1000
+
+
 class SummaryQuery(Grouping, Paging):
     limit: Limit = 1000
 
@@ -47,6 +51,22 @@ def get_summary(
 ) -> Page[analysis.SummaryRow]:
     """Gaps, share best, CPU and limit hits, for each solver and group."""
     return query.page_of(analysis.summarise(service.frame(id, query), query.axes()))
+
+
+@router.get("/ranking")
+def get_ranking(
+    service: ServiceDep, id: PathId, query: Annotated[ListQuery, Query()]
+) -> Page[analysis.SummaryRow]:
+    """A summary row for each solver, ordered by share best, then mean gap, then total CPU."""
+    return query.page_of(analysis.ranking(service.frame(id, query)))
+
+
+@router.get("/refutations")
+def list_refutations(
+    service: ServiceDep, id: PathId, query: Annotated[ListQuery, Query()]
+) -> Page[analysis.Refutation]:
+    """The solvers whose proofs and lower bounds are void. No filter changes this list."""
+    return query.page_of(analysis.refutations(service.frame(id)))
 
 
 @router.get("/profile")
@@ -103,6 +123,7 @@ def download_report(
     found = actions.look_up(service, id)
     with service.database.read() as connection:
         environments = frames.environments(connection, id)
+    whole = service.frame(id)
     about = report.About(
         found.name,
         found.status,
@@ -110,8 +131,10 @@ def download_report(
         spec_yaml(found.spec),
         found.solvers,
         environments,
+        found.notes,
+        analysis.refutations(whole),
     )
-    page = report.render_report(service.frame(id, where), about)
+    page = report.render_report(frames.filtered(whole, where), about)
     return download(page, "text/html", f"experiment-{id}-report.html")
 
 

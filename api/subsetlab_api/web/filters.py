@@ -17,11 +17,6 @@ class Filter:
     chosen: list[Any]
 
 
-def chosen(where: RunFilter) -> dict[str, list[Any]]:
-    """As a query, without whatever else a page's own query holds."""
-    return where.model_dump(include=set(RunFilter.model_fields), exclude_defaults=True)
-
-
 def offered(values: Mapping[str, Sequence[Any]], where: RunFilter) -> list[Filter]:
     """Those that tell some runs apart, and any that is in use."""
     filters = []

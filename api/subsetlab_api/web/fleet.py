@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
+from subsetlab_api.plugins import current_plugins
 from subsetlab_api.service import ServiceDep
 from subsetlab_api.web.rendering import render
 from subsetlab_core.fields import Text
@@ -22,4 +23,5 @@ def workers_page(request: Request, service: ServiceDep, cursor: Text | None = No
 
 @router.get("/solvers")
 def solvers_page(request: Request) -> Response:
-    return render(request, "solvers.html", solvers=installed_solvers())
+    with current_plugins():
+        return render(request, "solvers.html", solvers=installed_solvers())

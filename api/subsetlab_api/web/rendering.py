@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from subsetlab_api.errors import ErrorDocument
 from subsetlab_api.safety_headers import SAFETY_HEADERS
 from subsetlab_api.web import addresses
-from subsetlab_core.states import UNFINISHED, RunStatus
+from subsetlab_core.states import UNFINISHED, RunStatus, StopReason
 from subsetlab_core.wording import counted
 from subsetlab_experiments import report
 from subsetlab_experiments.figures import FIGURE_MEDIA_TYPES
@@ -55,6 +55,7 @@ def _precise(value: float | None) -> str:
 _TEMPLATES = report.template_environment(jinja2.PackageLoader("subsetlab_api.web"))
 _TEMPLATES.globals.update(
     RunStatus=RunStatus,
+    StopReason=StopReason,
     UNFINISHED=UNFINISHED,
     api=addresses.API_PREFIX,
     address=addresses.address,

@@ -11,10 +11,12 @@ from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.web import filters
 from subsetlab_api.web.paging import PageNumber, Pager
 from subsetlab_api.web.rendering import render
+from subsetlab_core.states import StopReason
 from subsetlab_db import experiments, frames, runs, workers
+from subsetlab_db.records import Run
 from subsetlab_db.runs import RunFilter
-from subsetlab_experiments import figures, report
-from subsetlab_experiments.spec.axes import AXES
+from subsetlab_experiments import analysis, figures, report
+from subsetlab_experiments.spec.axes import AXES, dataset_labels
 from subsetlab_experiments.spec.files import spec_yaml
 
 router = APIRouter(prefix="/experiments/{id}")
@@ -30,12 +32,14 @@ class RunsQuery(RunFilter):
 def results_page(
     request: Request, service: ServiceDep, id: PathId, query: Annotated[PlotQuery, Query()]
 ) -> Response:
-    shared, frame = _shared(service, id, query), service.frame(id, query)
+    shared, whole = _shared(service, id, query), service.frame(id)
+    frame = frames.filtered(whole, query)
     return render(
         request,
         "ranking.html",
         **shared,
         matching=len(frame),
+        refutations=analysis.refutations(whole),
         has_results=report.has_results(frame),
         headline=report.headline(frame),
         notices=report.notices(frame),
@@ -49,10 +53,19 @@ def results_page(
 def tables_page(
     request: Request, service: ServiceDep, id: PathId, query: Annotated[Grouping, Query()]
 ) -> Response:
-    shared, frame = _shared(service, id, query), service.frame(id, query)
+    shared, whole = _shared(service, id, query), service.frame(id)
+    frame = frames.filtered(whole, query)
     by = query.axes() or report.summary_axes(frame)
     tables = report.detail_tables(frame, by)
-    return render(request, "tables.html", **shared, matching=len(frame), tables=tables, by=by)
+    return render(
+        request,
+        "tables.html",
+        **shared,
+        matching=len(frame),
+        refutations=analysis.refutations(whole),
+        tables=tables,
+        by=by,
+    )
 
 
 @router.get("/runs")
@@ -63,7 +76,10 @@ def runs_page(
     with service.database.read() as connection:
         pager = Pager(query.page, runs.count(connection, id, query), _PAGE_SIZE)
         page = runs.page(connection, id, query, pager.size, skip=pager.start)
-    return render(request, "runs.html", **shared, runs=page.items, pager=pager)
+    refutations = _refutations(service, id, page.items)
+    return render(
+        request, "runs.html", **shared, runs=page.items, pager=pager, refutations=refutations
+    )
 
 
 @router.get("/runs/{run_id}")
@@ -72,7 +88,17 @@ def run_page(request: Request, service: ServiceDep, id: PathId, run_id: PathId) 
         experiment, run = experiments.get(connection, id), runs.get(connection, id, run_id)
         same_problem = RunFilter(instance_id=[run.instance_id], k=[run.k])
         rivals = runs.page(connection, id, same_problem, len(experiment.solvers)).items
-    return render(request, "run.html", experiment=experiment, run=run, rivals=rivals, axes=AXES)
+        labels: dict[Any, str] = dataset_labels(runs.dataset_keys(connection, id))
+    return render(
+        request,
+        "run.html",
+        experiment=experiment,
+        run=run,
+        instance=labels.get((run.dataset, run.target, run.variant), run.size),
+        rivals=rivals,
+        refutations=_refutations(service, id, rivals, run.id),
+        axes=AXES,
+    )
 
 
 @router.get("/spec")
@@ -84,6 +110,19 @@ def spec_page(
         environments = frames.environments(connection, id)
     text = spec_yaml(shared["experiment"].spec)
     return render(request, "spec.html", **shared, text=text, environments=environments)
+
+
+def _refutations(
+    service: Service, id: int, shown: Sequence[Run], prefer_run: int | None = None
+) -> list[analysis.Refutation]:
+    """Of the solvers that claim a proof or bound here. Without any, no frame has to be read."""
+    claimants = {
+        run.solver
+        for run in shown
+        if run.stop_reason == StopReason.OPTIMAL or run.lower_bound is not None
+    }
+    found = analysis.refutations(service.frame(id), prefer_run) if claimants else []
+    return [refutation for refutation in found if refutation.solver in claimants]
 
 
 def _shared(
@@ -99,5 +138,5 @@ def _shared(
         "slots": slots,
         "axes": AXES,
         "filters": filters.offered(values, where),
-        "where": filters.chosen(where),
+        "where": where.given(),
     }

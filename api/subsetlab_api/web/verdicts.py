@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import yaml
 
+from subsetlab_api.plugins import current_plugins
 from subsetlab_core.errors import InputError
 from subsetlab_core.limits import Limits
 from subsetlab_experiments.spec.files import read_spec
@@ -30,7 +31,8 @@ def glance(text: str, limits: Limits) -> Verdict:
     try:
         spec = read_spec(text.encode(), limits)
         instances = expand(spec, limits)
-        check_solvers(spec)
+        with current_plugins():
+            check_solvers(spec)
     except InputError as error:
         return fault(text, error)
     complete = not any(instance.source for instance in instances)

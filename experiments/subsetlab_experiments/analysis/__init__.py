@@ -1,9 +1,13 @@
 """Measures of an experiment, each a function of one frame of runs.
 
 The frame has a row for each run, in any state and in the spec's order. Its columns are the axes,
-`instance_id`, `solver`, `status`, `stop_reason`, `rss`, `tss`, `recovery`, `cpu_seconds`,
-`setup_seconds` and `cpu_model`, and two facts about the run's problem (its instance and k) that
-hold for the whole experiment, however the frame was filtered: `best_rss` and `proven`.
+`id`, `instance_id`, `solver`, `status`, `stop_reason`, `rss`, `tss`, `lower_bound`, `recovery`,
+`cpu_seconds`, `setup_seconds` and `cpu_model`. Before any filter, `with_proofs` adds these:
+
+- `best_rss`: the least RSS on the run's problem, which is its instance and k;
+- `refuted_by`: the id of a run that refutes this run's proof or lower bound, if there is one;
+- `proven_by_solver`: whether this run has a proof that stands;
+- `proven`: whether any run on its problem has.
 """
 
 from subsetlab_experiments.analysis.measures import relative_gap
@@ -15,6 +19,7 @@ from subsetlab_experiments.analysis.profiles import (
     Profile,
     performance_profile,
 )
+from subsetlab_experiments.analysis.proofs import Refutation, refutations, with_proofs
 from subsetlab_experiments.analysis.summary import SummaryRow, ranking, summarise
 
 __all__ = [
@@ -23,10 +28,13 @@ __all__ = [
     "Measure",
     "PairRow",
     "Profile",
+    "Refutation",
     "SummaryRow",
     "pairwise",
     "performance_profile",
     "ranking",
+    "refutations",
     "relative_gap",
     "summarise",
+    "with_proofs",
 ]

@@ -47,8 +47,9 @@ def performance_profile(
 ) -> Profile:
     """The profile over the problems that every solver has finished.
 
-    A run that failed or hit a limit is never solved, so its solver's curve ends below 1.
-    `drop_limited` leaves out the problems with such a run instead, as Singh and Sun do.
+    A failed run is unsolved, so its solver's curve ends below 1. So is a run that hit a limit in a
+    profile of time, but its answer counts in one of RSS. `drop_limited` leaves out every problem
+    on which a run failed or hit a limit, as Singh and Sun do.
     """
     if measure not in get_args(Measure):
         hint = suggestion(measure, get_args(Measure))
@@ -57,9 +58,11 @@ def performance_profile(
         raise InputError("must be a positive number of seconds", field="time_floor")
 
     measured = measures(runs)
-    cost = measured["gap" if measure == "rss" else measure].mask(measured["limited"])
-    solvers, (costs, finished) = by_problem(runs, cost, measured["finished"])
-    costs = costs[(~np.isnan(costs) if drop_limited else finished).all(axis=1)]
+    limited = measured["limited"]
+    cost = measured["gap"] if measure == "rss" else measured[measure].mask(limited)
+    counts = measured["done"] & ~limited if drop_limited else measured["finished"]
+    solvers, (costs, counted) = by_problem(runs, cost, counts)
+    costs = costs[counted.all(axis=1)]
     if measure == "rss":
         ratios = 1 + costs / 100
     else:

@@ -39,6 +39,9 @@ class SummaryRow(BaseModel):
     mean_total_cpu_seconds: float | None = Field(description="The search and its set-up.")
     limit_hits: int = Field(description="Runs stopped by an iteration, time or memory limit.")
     mean_recovery: float | None = Field(description="Share of the true columns found.")
+    proven_by_solver: float | None = Field(
+        description="Of done and failed runs, those with a proof of their own that stands."
+    )
 
 
 def summarise(runs: pd.DataFrame, by: Sequence[str] = ()) -> list[SummaryRow]:
@@ -67,11 +70,11 @@ def summarise(runs: pd.DataFrame, by: Sequence[str] = ()) -> list[SummaryRow]:
 def ranking(runs: pd.DataFrame) -> list[SummaryRow]:
     """The solvers by share best, then mean gap, then total CPU."""
 
-    def standing(row: SummaryRow) -> tuple[float, ...]:
+    def sort_key(row: SummaryRow) -> tuple[float, ...]:
         costs = (row.mean_gap_percent, row.mean_total_cpu_seconds)
         return (-(row.share_best or 0.0), *(np.inf if cost is None else cost for cost in costs))
 
-    return sorted(summarise(runs), key=standing)
+    return sorted(summarise(runs), key=sort_key)
 
 
 def checked_axes(by: Sequence[str]) -> list[str]:
@@ -87,7 +90,8 @@ def _aggregate(runs: pd.DataFrame, keys: list[np.ndarray]) -> pd.DataFrame:
     measured = measures(runs)
     finished = measured["finished"]
     measured["best"] = np.where(finished, measured["gap"] == 0, np.nan)
-    measured["proven"] = np.where(finished, runs["proven"].to_numpy(bool, na_value=False), np.nan)
+    for proof in "proven", "proven_by_solver":
+        measured[proof] = np.where(finished, runs[proof].to_numpy(bool), np.nan)
     groups = measured.groupby([pd.Series(key, index=runs.index) for key in keys])
     gaps = groups["gap"]
     return pd.DataFrame(
@@ -100,6 +104,7 @@ def _aggregate(runs: pd.DataFrame, keys: list[np.ndarray]) -> pd.DataFrame:
             "max_gap_percent": gaps.max(),
             "share_best": groups["best"].mean(),
             "share_proven": groups["proven"].mean(),
+            "proven_by_solver": groups["proven_by_solver"].mean(),
             "mean_cpu_seconds": groups["cpu"].mean(),
             "mean_total_cpu_seconds": groups["total_cpu"].mean(),
             "limit_hits": groups["limited"].sum(),

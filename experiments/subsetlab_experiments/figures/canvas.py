@@ -5,6 +5,7 @@ Layout is worked out here in inches, as matplotlib's own engines draw a figure t
 
 import io
 import math
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Mapping
@@ -29,6 +30,7 @@ MUTED = "#5a6575"
 LETTER = 0.075  # inches that a letter of a label takes, generously
 
 _MOST_PANELS = 36
+_TITLE_LINE = 0.15  # inches
 _STYLE = {
     "font.size": 8.5,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -88,9 +90,11 @@ class Sheet:
         rows = math.ceil(len(panels) / layout.columns)
         across = 7.2 if layout.columns < 3 else 9.6
         gap_x, gap_y, right, bottom = 0.25 if shared_y else left, 0.6, 0.25, 0.55
-        top = self._legend(across, lines) + 0.3
-        down = top + rows * height + (rows - 1) * gap_y + bottom
         panel_width = (across - left - right - (layout.columns - 1) * gap_x) / layout.columns
+        titles = [_wrapped(panel.title, int(panel_width / LETTER)) for panel in panels]
+        more_lines = _TITLE_LINE * max(title.count("\n") for title in titles)
+        top, gap_y = self._legend(across, lines) + 0.3 + more_lines, gap_y + more_lines
+        down = top + rows * height + (rows - 1) * gap_y + bottom
         self.figure.set_size_inches(across, down)
 
         placed = []
@@ -101,7 +105,7 @@ class Sheet:
             x = left + column * (panel_width + gap_x)
             y = bottom + (rows - 1 - row) * (height + gap_y)
             axes = self.figure.add_axes((x / across, y / down, panel_width / across, height / down))
-            axes.set_title(fitted(panel.title, int(panel_width / LETTER)))
+            axes.set_title(titles[place])
             # Fixed places spare matplotlib from measuring every tick label to find them.
             axes.xaxis.set_label_coords(0.5, -0.3 / height)
             axes.yaxis.set_label_coords(-0.55 / panel_width, 0.5)
@@ -162,6 +166,12 @@ def drawn(draw: Callable[[Sheet], None], looks: Mapping[str, Look], format: Figu
         file = io.BytesIO()
         sheet.figure.savefig(file, format=format, metadata=_METADATA[format])
     return file.getvalue()
+
+
+def _wrapped(title: str, most: int) -> str:
+    """On up to three lines, as cutting could remove what tells two data sets apart."""
+    lines = textwrap.wrap(title, most, break_on_hyphens=False)
+    return "\n".join(fitted(line, most) for line in [*lines[:2], " ".join(lines[2:])] if line)
 
 
 def _line_style(look: Look) -> dict[str, Any]:

@@ -20,11 +20,14 @@ _BOXES = (
     "+ marks outliers. The scale is linear up to 0.1% and logarithmic above."
 )
 _SOURCES = "OD is overdetermined and UD underdetermined, followed by the kind of correlation."
-_TIES = f"Times under {1000 * TIME_FLOOR:g} ms tie."
+_TIMES = f"Times under {1000 * TIME_FLOOR:g} ms tie. A run that failed or hit a limit is unsolved."
 _PROFILES: dict[Measure, tuple[str, str]] = {
-    "cpu": ("search CPU", f"a factor of the fastest search. {_TIES}"),
-    "total_cpu": ("total CPU", f"a factor of the fastest, set-up included. {_TIES}"),
-    "rss": ("RSS", "a percentage of the lowest RSS."),
+    "cpu": ("search CPU", f"a factor of the fastest search. {_TIMES}"),
+    "total_cpu": ("total CPU", f"a factor of the fastest, set-up included. {_TIMES}"),
+    "rss": (
+        "RSS",
+        "a percentage of the lowest RSS. An answer counts even if a limit stopped its run.",
+    ),
 }
 
 
@@ -149,8 +152,7 @@ def _profile(measure: Measure, faceted: bool, drop_limited: bool) -> _Entry:
         FigureInfo(
             f"profile-{measure.replace('_', '-')}{'-facets' if faceted else ''}",
             f"Performance profile: {subject}{', by kind of problem' if faceted else ''}",
-            f"The share of problems that each solver solved within {within} Higher is better. "
-            "A run that failed or hit a limit is never solved.",
+            f"The share of problems that each solver solved within {within} Higher is better.",
         ),
         partial(profiles, measure=measure, faceted=faceted, drop_limited=drop_limited),
         facets=("source", "scale") if faceted else (),

@@ -11,10 +11,12 @@ import pandas as pd
 
 from subsetlab_core.states import UNFINISHED, ExperimentStatus, RunStatus
 from subsetlab_experiments import figures
+from subsetlab_experiments.analysis import Refutation
+from subsetlab_experiments.analysis.labels import varying
 from subsetlab_experiments.analysis.measures import measures
 from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, ResultTable, render_table
 from subsetlab_experiments.report.headline import headline
-from subsetlab_experiments.report.tables import build_table, varying
+from subsetlab_experiments.report.tables import build_table
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Environment:
 
 @dataclass(frozen=True)
 class About:
-    """What a report says of an experiment beside its runs. `solvers` lists all its labels."""
+    """Facts about the whole experiment, which no filter changes. `solvers` lists all its labels."""
 
     name: str
     status: ExperimentStatus
@@ -36,6 +38,8 @@ class About:
     spec_yaml: str
     solvers: Sequence[str]
     environments: Sequence[Environment]
+    notes: Sequence[str] = ()
+    refutations: Sequence[Refutation] = ()
 
 
 def template_environment(*more: jinja2.BaseLoader) -> jinja2.Environment:
@@ -93,7 +97,7 @@ def notices(runs: pd.DataFrame) -> list[str]:
 
 def summary_axes(runs: pd.DataFrame) -> list[str]:
     """What the summary is grouped by, unless the reader chooses."""
-    return varying(runs, ["dataset", "correlation", "regime", "size_class"])
+    return varying(runs, ["correlation", "regime", "size_class"])
 
 
 def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[ResultTable]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import SummaryRow, pairwise, ranking, summarise
+from subsetlab_experiments.analysis.labels import varying
 from subsetlab_experiments.analysis.summary import checked_axes
 from subsetlab_experiments.report.export import Cell, ResultTable
 
@@ -28,7 +29,7 @@ _COLUMNS: dict[str, Callable[[SummaryRow], Cell]] = {
     "Search CPU (s)": attrgetter("mean_cpu_seconds"),
     "Total CPU (s)": attrgetter("mean_total_cpu_seconds"),
     "Recovery (%)": lambda row: _percent(row.mean_recovery),
-    "Proven (%)": lambda row: _percent(row.share_proven),
+    "Proven (%)": lambda row: _percent(row.proven_by_solver),
     "Limit hits": attrgetter("limit_hits"),
     "Done": attrgetter("done"),
     "Failed": attrgetter("failed"),
@@ -36,7 +37,7 @@ _COLUMNS: dict[str, Callable[[SummaryRow], Cell]] = {
 _COLUMN_NOTES = (
     "Best: problems on which the solver reached the lowest RSS found. Gap: its excess over that "
     "RSS. CPU: the mean for a run; the total adds set-up. Recovery: true columns found. Proven: "
-    "problems whose lowest RSS is known to be optimal."
+    "problems on which the solver proved its own answer optimal; a refuted solver has none."
 )
 
 
@@ -49,25 +50,15 @@ def build_table(name: str, runs: pd.DataFrame, by: Sequence[str] = ()) -> Result
         case "summary":
             return _measures_table(name, "Summary", summarise(runs, axes), axes)
         case "cpu-by-size":
-            axes = [*varying(runs, ["dataset", "correlation", "regime"]), "size"]
+            axes = [*varying(runs, ["correlation", "regime"]), "size"]
             return _cpu_table(name, "CPU time by size", runs, axes)
         case "cpu-by-k":
-            return _cpu_table(name, "CPU time by k", runs, [*varying(runs, ["dataset"]), "k"])
+            return _cpu_table(name, "CPU time by k", runs, [*varying(runs, []), "k"])
         case "limit-hits":
             return _limits_table(name, runs)
         case "win-tie-loss":
             return _pairs_table(name, runs)
     raise InputError(f"unknown table {name!r}; {suggestion(name, TABLES)}", field="name")
-
-
-def varying(runs: pd.DataFrame, axes: Sequence[str]) -> list[str]:
-    """Those of the axes that tell some runs apart."""
-    return [
-        axis
-        for axis in axes
-        # A null data set means synthetic. Any other null only repeats that the run is not.
-        if runs[axis].nunique(dropna=axis != "dataset") > 1
-    ]
 
 
 def heading(axis: str) -> str:
@@ -100,7 +91,7 @@ def _limits_table(name: str, runs: pd.DataFrame) -> ResultTable:
         "Limit hits",
         "Runs stopped by an iteration, CPU, wall-clock or memory limit.",
         runs,
-        varying(runs, ["dataset", "correlation", "regime", "size_class", "example"]),
+        varying(runs, ["correlation", "regime", "size_class", "example"]),
         attrgetter("limit_hits"),
     )
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
@@ -13,6 +13,7 @@ from subsetlab_core.limits import MB, Limits, raise_with
 from subsetlab_experiments.instances.synthetic import SIZES, Recipe
 from subsetlab_experiments.spec.axes import Axes
 from subsetlab_experiments.spec.model import ProblemSpec, Shape, Spec, Synthetic
+from subsetlab_tables.options import ReadOptions
 
 DEFAULT_K0 = 10
 
@@ -25,6 +26,7 @@ class Source:
     target: str | None
     exclude: tuple[str, ...]
     expand: Literal["quadratic"] | None
+    read: ReadOptions
 
 
 @dataclass(frozen=True)
@@ -61,13 +63,20 @@ def count_runs(spec: Spec, instances: list[Instance]) -> int:
 def expand(spec: Spec, limits: Limits | None = None) -> list[Instance]:
     """The spec's instances in order. One that is asked for twice is solved once."""
     _check_run_count(spec, limits or Limits())
-    instances: dict[Recipe | Source | None, Instance] = {}
-    for index, problem in enumerate(spec.problems):
-        for instance in _instances(problem, spec.seed, f"problems[{index}]", limits or Limits()):
-            key = instance.recipe or instance.source
-            if earlier := instances.get(key):
-                instance = replace(earlier, ks=tuple(sorted({*earlier.ks, *instance.ks})))
-            instances[key] = instance
+    return merged(
+        (instance.recipe or instance.source, instance)
+        for index, problem in enumerate(spec.problems)
+        for instance in _instances(problem, spec.seed, f"problems[{index}]", limits or Limits())
+    )
+
+
+def merged(keyed: Iterable[tuple[Hashable, Instance]]) -> list[Instance]:
+    """The first instance under each key, with the sizes of all that have that key."""
+    instances: dict[Hashable, Instance] = {}
+    for key, instance in keyed:
+        if earlier := instances.get(key):
+            instance = replace(earlier, ks=tuple(sorted({*earlier.ks, *instance.ks})))
+        instances[key] = instance
     return list(instances.values())
 
 
@@ -98,9 +107,8 @@ def _count_instances(grid: Synthetic | None) -> int:
 def _instances(problem: ProblemSpec, seed: int, field: str, limits: Limits) -> Iterator[Instance]:
     ks = tuple(problem.k)
     if problem.dataset:
-        source = Source(
-            problem.dataset, problem.target, tuple(problem.exclude or ()), problem.expand
-        )
+        exclude, read = tuple(sorted({*(problem.exclude or ())})), problem.read or ReadOptions()
+        source = Source(problem.dataset, problem.target, exclude, problem.expand, read)
         yield Instance(Axes(problem.dataset), derive_seed(seed), ks, field, source=source)
     elif grid := problem.synthetic:
         for shape in _shapes(grid):

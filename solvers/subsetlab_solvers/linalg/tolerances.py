@@ -21,3 +21,5 @@ REDUNDANT = 1e-13
 
 # A unit column within this plain distance of a span lies in it, as far as arithmetic can tell.
 NEGLIGIBLE = 1e-13
+
+PROOF_TOLERANCE = 1e-8

@@ -94,7 +94,7 @@ class Experiment:
         """One row for each run."""
         import pandas as pd
 
-        if found := self._connection.items(f"{self._path}/runs", **_query(filters)):
+        if found := self._items("runs", **_query(filters)):
             return pd.DataFrame(found)
         return pd.read_csv(BytesIO(self.read("runs.csv", **filters)))  # For its columns.
 
@@ -102,7 +102,7 @@ class Experiment:
         """One row for each solver and group, with a column for each axis in `by`."""
         import pandas as pd
 
-        rows = self._connection.items(f"{self._path}/summary", by=by, **_query(filters))
+        rows = self._items("summary", by=by, **_query(filters))
         return pd.DataFrame([row.pop("group") | row for row in rows])
 
     def read(self, resource: str, **filters: Any) -> bytes:
@@ -129,6 +129,9 @@ class Experiment:
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+    def _items(self, resource: str, **query: Any) -> list[dict[str, Any]]:
+        return self._connection.items(f"{self._path}/{resource}", **query)
 
     def _update(self, document: dict[str, Any]) -> Self:
         vars(self).update({name: document[name] for name in Experiment.__annotations__})

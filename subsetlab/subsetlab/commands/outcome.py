@@ -41,20 +41,22 @@ def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> No
 
 
 def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
-    """Without groups it is a ranking, by share best, then mean gap, then CPU."""
+    """Without groups it is the ranking."""
     from subsetlab_experiments.report.export import MISSING, rounded
 
-    summary = experiment.summary(by)
-    if not by:
-        order = ["share_best", "mean_gap_percent", "mean_total_cpu_seconds"]
-        summary = summary.sort_values(order, ascending=[False, True, True])
-    keys = list(summary.columns[: summary.columns.get_loc("solver") + 1])
+    summary = experiment._items("summary", by=by) if by else experiment._items("ranking")
+    axes = list(summary[0]["group"])
     rows = [
-        [MISSING if row[key] is None else row[key] for key in keys]
+        [MISSING if value is None else value for value in (*row["group"].values(), row["solver"])]
         + [rounded(row[name] and row[name] * _SCALES.get(name, 1)) for name in _FIGURES]
-        for row in summary.convert_dtypes().to_dict("records")
+        for row in summary
     ]
-    print_table([*keys[:-1], "Solver", *_FIGURES.values()], rows, left=len(keys))
+    print_table([*axes, "Solver", *_FIGURES.values()], rows, left=len(axes) + 1)
+
+
+def warn_of_refutations(experiment: "subsetlab.Experiment") -> None:
+    for refutation in experiment._items("refutations"):
+        err.print(printable(refutation["message"]), style="yellow")
 
 
 def exit_if_incomplete(experiment: "subsetlab.Experiment") -> None:

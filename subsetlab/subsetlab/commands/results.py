@@ -9,7 +9,7 @@ from typer import Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err
-from subsetlab.commands.outcome import print_summary
+from subsetlab.commands.outcome import print_summary, warn_of_refutations
 
 
 def results(
@@ -32,6 +32,7 @@ def results(
             sys.stdout.buffer.write(experiment.read("runs.csv"))
         else:
             print_summary(experiment, options.listed(by) or [])
+        warn_of_refutations(experiment)
         if out:
             experiment.save("runs.csv", out)
             err.print(f"Wrote {out}")

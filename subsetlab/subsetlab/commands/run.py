@@ -12,7 +12,12 @@ from typer import Exit, Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err
-from subsetlab.commands.outcome import exit_if_incomplete, print_count, print_summary
+from subsetlab.commands.outcome import (
+    exit_if_incomplete,
+    print_count,
+    print_summary,
+    warn_of_refutations,
+)
 from subsetlab.commands.progress import introduce, progress_bar
 from subsetlab.commands.service import database_explained, stop_signals
 from subsetlab_core.errors import InputError
@@ -111,6 +116,7 @@ class _RunCommand:
         for resource, path in files.items():
             experiment.save(resource, path)
         print_summary(experiment, by=[])
+        warn_of_refutations(experiment)
         err.print(f"Wrote {files['runs.csv']} and {files['report']}")
         exit_if_incomplete(experiment)
 

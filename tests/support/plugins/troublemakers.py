@@ -99,6 +99,16 @@ def cheat(problem, k, params: Params, control):
     return Answer(range(k + 1))
 
 
+def liar(problem, k, params: Params, control):
+    """Calls the first columns optimal."""
+    return Answer(range(k), "optimal")
+
+
+def boaster(problem, k, params: Params, control):
+    """Claims no proof, but a lower bound that is too high."""
+    return Answer(range(k), lower_bound=1.0)
+
+
 def threader(problem, k, params: Timed, control):
     """Does its work in another thread."""
     thread = threading.Thread(target=_burn, args=[params.seconds])

@@ -11,6 +11,10 @@ from threadpoolctl import threadpool_info
 from subsetlab_solvers.registry import ENTRY_POINT_GROUP
 
 
+def describe() -> tuple[str, str, dict[str, str]]:
+    return cpu_model(), blas(), versions()
+
+
 def cpu_model() -> str:
     with suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():

@@ -4,10 +4,12 @@ import logging
 from collections.abc import Callable
 
 from subsetlab_core.logs import cause
-from subsetlab_db import blobs, jobs
+from subsetlab_db import blobs, jobs, workers
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
 from subsetlab_db.jobs import Claim, PendingRun, Result
+from subsetlab_solvers.registry import BUILT_IN
+from subsetlab_worker.host import environment
 from subsetlab_worker.host.cores import CAN_PIN, pin
 from subsetlab_worker.host.lifetime import adopt_orphans
 from subsetlab_worker.protocol.messages import PoolConfig, RunRequest
@@ -23,6 +25,9 @@ class Slot:
     def __init__(self, config: PoolConfig, index: int, leaving: Callable[[], bool]) -> None:
         self._config, self._leaving = config, leaving
         self._database = Database(config.database_url)
+        self._environment_id = config.environment_id
+        # The experiment, and its count of retries, whose plug-ins the solver process has loaded.
+        self._plugins_of: tuple[int, int] | None = None
         adopt_orphans()
         self._solver = SolverProcess(config.cores[index])
         # On its solver's core, a watchdog disturbs no other solver, and their messages are quicker.
@@ -55,6 +60,7 @@ class Slot:
 
         runner = Runner(self._solver, RunLimits.of(claim.spec), self._config.max_attempts, abandon)
         try:
+            self._renew_for_plugins(claim)
             while not abandon() and (run := lease.next_run()):
                 lease.record(result := self._run(claim, run, runner))
                 if error := result.outcome.error:
@@ -71,6 +77,22 @@ class Slot:
             lease.lost = True
             self._solver.kill()
 
+    def _renew_for_plugins(self, claim: Claim) -> None:
+        """Give each experiment and retry that uses plug-ins a solver process of its own.
+
+        It then runs the code that is on disk, and leaves nothing behind for other experiments.
+        """
+        key = (claim.experiment_id, claim.retries)
+        has_plugin = any(run.solver.name not in BUILT_IN for run in claim.runs)
+        if key == self._plugins_of or not (has_plugin or self._plugins_of):
+            return
+        self._solver.kill()
+        if has_plugin:  # It may have been installed or upgraded since the worker started.
+            described = environment.describe()
+            with self._database.write() as connection:
+                self._environment_id = workers.add_environment(connection, *described)
+        self._plugins_of = key if has_plugin else None
+
     def _run(self, claim: Claim, run: PendingRun, runner: Runner) -> Result:
         request = RunRequest(
             origin=claim.origin,
@@ -83,9 +105,7 @@ class Slot:
         self._fetch_data(claim)
         outcome, attempts = runner.run(request)
         core = self._solver.core if CAN_PIN else None
-        return Result(
-            run.id, outcome, attempts, self._config.worker, core, self._config.environment_id
-        )
+        return Result(run.id, outcome, attempts, self._config.worker, core, self._environment_id)
 
     def _fetch_data(self, claim: Claim) -> None:
         if isinstance(claim.origin, str) and claim.origin != self._solver.digest:

@@ -84,7 +84,7 @@ def work(
 
 def _register(database: Database, reserved: list[int]) -> workers.Registration:
     host = socket.gethostname()
-    described = environment.cpu_model(), environment.blas(), environment.versions()
+    described = environment.describe()
     with database.write() as connection:
         schema.check_matches(connection)
         me = workers.Registration(

@@ -1,0 +1,34 @@
+"""Telling the instances in a frame of runs apart."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from subsetlab_experiments.spec.axes import (
+    DATASET_AXES,
+    DatasetKey,
+    dataset_labels,
+    distinguishing_axes,
+)
+
+
+def varying(runs: pd.DataFrame, axes: Sequence[str]) -> list[str]:
+    """Those of the axes that tell some runs apart, after those that tell data sets apart."""
+    # A null data set means synthetic. The other axes are null for every data set.
+    datasets = ["dataset"] if runs["dataset"].nunique(dropna=False) > 1 else []
+    details = distinguishing_axes(_dataset_keys(runs).values())
+    return [*datasets, *details, *(axis for axis in axes if runs[axis].nunique() > 1)]
+
+
+def dataset_label_by_instance(runs: pd.DataFrame) -> dict[int, str]:
+    """Synthetic instances are left out."""
+    keys = _dataset_keys(runs)
+    labels = dataset_labels(keys.values())
+    return {instance_id: labels[key] for instance_id, key in keys.items()}
+
+
+def _dataset_keys(runs: pd.DataFrame) -> dict[int, DatasetKey]:
+    columns = runs[["instance_id", *DATASET_AXES]]
+    instances = columns[runs["dataset"].notna()].drop_duplicates("instance_id")
+    rows = instances.to_numpy(dtype=object, na_value=None)
+    return {instance_id: (name, target, variant) for instance_id, name, target, variant in rows}
