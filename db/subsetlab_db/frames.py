@@ -52,5 +52,6 @@ def environments(connection: Connection, experiment_id: int) -> list[report.Envi
 
 
 def _table(connection: Connection, query: Query) -> pd.DataFrame:
-    result = connection.execute(query)
-    return pd.DataFrame.from_records(list(map(tuple, result.all())), columns=list(result.keys()))
+    """The columns must be plain numbers or text, as this skips SQLAlchemy's rows for speed."""
+    with connection.execute(query) as result:
+        return pd.DataFrame.from_records(result.cursor.fetchall(), columns=list(result.keys()))
