@@ -1,4 +1,4 @@
-"""Who may come in. This runs before a stranger's body could be read."""
+"""Authentication. It runs before a request's body is read."""
 
 import hmac
 import re
@@ -8,7 +8,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from subsetlab_api.errors import ErrorDocument
 from subsetlab_api.web.addresses import OPEN_PATHS, address, is_page
-from subsetlab_api.web.rendering import refusal, see_other
+from subsetlab_api.web.rendering import error_response, see_other
 
 _SAFE_METHODS = ("GET", "HEAD")
 _COOKIE_SECONDS = 30 * 24 * 3600
@@ -19,7 +19,7 @@ class TokenGate:
 
     def __init__(self, app: ASGIApp, token: str) -> None:
         self._app, self._token = app, token
-        # It opens as much as the token does, but gives away no text that is in use elsewhere.
+        # The cookie grants the same access as the token, but does not reveal the token.
         self._cookie = hmac.new(token.encode(), b"subsetlab cookie", "sha256").hexdigest()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -28,22 +28,22 @@ class TokenGate:
         await (answer or self._app)(scope, receive, send)
 
     def _intercept(self, request: Request) -> Response | None:
-        """The answer to a request that is to go no further."""
+        """A redirect or an error for this request, or None to let it through."""
         is_safe = request.method in _SAFE_METHODS
         if is_safe and is_page(request.scope["path"]) and "token" in request.query_params:
             is_right = _same(request.query_params["token"].strip(), self._token)
-            return self._sign_in(request) if is_right else _unknown(request)
+            return self._sign_in(request) if is_right else _unauthorised(request)
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         if _same(given.strip(), self._token) and scheme.lower() == "bearer":
             return None
         if not _same(request.cookies.get(cookie_name(request), ""), self._cookie):
-            return _unknown(request)
+            return _unauthorised(request)
         if is_safe or _is_same_origin(request):
             return None
         detail = (
             "this change was not asked for from one of subsetlab's own pages, so it was refused"
         )
-        return refusal(request, ErrorDocument.of(403, detail, "Origin"))
+        return error_response(request, ErrorDocument.of(403, detail, "Origin"))
 
     def _sign_in(self, request: Request) -> Response:
         rest = [pair for pair in request.query_params.multi_items() if pair[0] != "token"]
@@ -77,7 +77,7 @@ def _same(given: str, secret: str) -> bool:
     return hmac.compare_digest(given.encode(), secret.encode())
 
 
-def _unknown(request: Request) -> Response:
+def _unauthorised(request: Request) -> Response:
     detail = "the token is missing or wrong; send it as `Authorization: Bearer TOKEN`"
     document = ErrorDocument.of(401, detail, "Authorization")
-    return refusal(request, document, {"WWW-Authenticate": "Bearer"})
+    return error_response(request, document, {"WWW-Authenticate": "Bearer"})

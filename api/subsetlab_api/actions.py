@@ -1,4 +1,4 @@
-"""What routes and pages do to experiments."""
+"""Submitting, cancelling, retrying and deleting experiments, for routes and pages alike."""
 
 import logging
 
@@ -31,7 +31,7 @@ def dry_run(service: Service, spec: Spec) -> DryRun:
 
 
 def submit(service: Service, spec: Spec, key: str | None = None) -> tuple[Experiment, bool]:
-    """The experiment, and whether it is new. Under a key already used it is the earlier one."""
+    """The experiment, and whether it is new. A key used before gives the earlier experiment."""
     with service.database.read() as connection:
         if key and (earlier := submission.find_by_key(connection, key, spec)):
             return experiments.get(connection, earlier), False

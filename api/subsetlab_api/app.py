@@ -10,7 +10,7 @@ from subsetlab_api.safety_headers import SafetyHeaders
 from subsetlab_api.service import Service
 from subsetlab_api.web import site
 from subsetlab_api.web.addresses import API_PREFIX
-from subsetlab_api.web.rendering import refusal
+from subsetlab_api.web.rendering import error_response
 from subsetlab_db.schema import VERSION
 
 
@@ -32,12 +32,12 @@ def create_app(service: Service, token: str) -> FastAPI:
     openapi.add_spec_schema(app)
     site.install(app)
     for kind in (*errors.EXPECTED, Exception):
-        app.add_exception_handler(kind, _refuse)
+        app.add_exception_handler(kind, _handle_error)
     app.add_middleware(BodyLimit, limits=service.settings)
     app.add_middleware(TokenGate, token=token)
     app.add_middleware(SafetyHeaders)
     return app
 
 
-async def _refuse(request: Request, error: Exception) -> Response:
-    return refusal(request, errors.document_of(error), getattr(error, "headers", None))
+async def _handle_error(request: Request, error: Exception) -> Response:
+    return error_response(request, errors.document_of(error), getattr(error, "headers", None))

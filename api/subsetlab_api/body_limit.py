@@ -15,7 +15,7 @@ class BodyLimit:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        most, refusal = self._limit_for(scope["path"])
+        most, too_large = self._limit_for(scope["path"])
         declared = int(Headers(scope=scope).get("content-length", 0))
         received = 0
 
@@ -26,7 +26,7 @@ class BodyLimit:
                 received += len(message.get("body", b""))
                 if received <= most:
                     return message
-            raise HTTPException(413, refusal)
+            raise HTTPException(413, too_large)
 
         await self._app(scope, receive_within_limit, send)
 

@@ -78,7 +78,7 @@ def _invalid_request(failure: RequestValidationError) -> ErrorDocument:
         _QUERY_KEYS if place == "query" else ("file", "name", "replace", *ReadOptions.model_fields)
     )
     error = explain(first, location[:1], lambda: (key for key in known if key not in location))
-    # A path that cannot be an id names nothing.
+    # An id in the path that is not a number is reported as not found.
     return ErrorDocument.of(404 if place == "path" else 422, str(error), error.field)
 
 

@@ -1,4 +1,4 @@
-"""What browsers may do with our answers."""
+"""The security headers that every response carries."""
 
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send

@@ -1,4 +1,4 @@
-"""What every route works with."""
+"""The settings, database and broker that routes share."""
 
 import threading
 from dataclasses import dataclass, field

@@ -26,7 +26,7 @@ def store_upload(
     *,
     replace: bool = False,
 ) -> Dataset:
-    """The file's name is only ever a label; without its ending it is the default `name`."""
+    """`filename` is never used as a path. Without its extension, it is the default `name`."""
     # Browsers on Windows may send a whole path, and this class splits at either slash.
     filename = "".join(filter(str.isprintable, PureWindowsPath(filename).name))[:200] or "upload"
     sha256 = blobs.digest_of(content)

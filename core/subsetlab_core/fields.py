@@ -1,4 +1,4 @@
-"""Field types for checking input at the edge, and pydantic's findings in plain words."""
+"""Field types for checking input at the edge, and pydantic's errors in plain words."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -41,7 +41,7 @@ def explain(
     location: Sequence[int | str],
     keys_beside: Callable[[], Iterable[str]] = tuple,
 ) -> InputError:
-    """One of pydantic's findings as a message. `keys_beside` lists the keys allowed there."""
+    """One of pydantic's errors as a message. `keys_beside` lists the keys allowed there."""
     context: dict[str, Any] = error.get("ctx", {})
     match error["type"]:
         case "extra_forbidden":

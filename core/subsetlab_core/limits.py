@@ -16,5 +16,5 @@ class Limits(BaseModel):
 
 
 def raise_with(limit: str) -> str:
-    """The end of a refusal: the setting that lifts it."""
+    """The end of an error message, which names the setting to raise."""
     return f"SUBSETLAB_{limit.upper()} raises the limit"

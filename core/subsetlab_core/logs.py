@@ -5,7 +5,7 @@ from typing import IO
 
 
 def configure(stream: IO[str] | None = None) -> None:
-    """Our own progress and others' warnings, to `stream` or standard error."""
+    """Log our packages from INFO and all others from WARNING, to `stream` or standard error."""
     logging.basicConfig(
         stream=stream, format="%(asctime)s %(levelname)s [%(process)d] %(message)s", force=True
     )
@@ -14,6 +14,6 @@ def configure(stream: IO[str] | None = None) -> None:
 
 
 def cause(error: BaseException) -> str:
-    """A failure in one line: the driver's own words, without the statement."""
+    """A failure in one line: the driver's message, without the SQL statement."""
     error = getattr(error, "orig", None) or error
     return str(error).strip().partition("\n")[0] or type(error).__name__

@@ -47,7 +47,7 @@ class Settings(BaseSettings, Limits):
         return token
 
     def in_home(self, name: str) -> Path:
-        """A path in the home, which is made on first use for its owner alone."""
+        """A path in the home folder, which is created on first use with mode 700."""
         self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
         return self.home / name
 

@@ -17,7 +17,7 @@ def digest_of(content: bytes) -> str:
 
 
 def hold(connection: Connection) -> None:
-    """Keep others from deleting a blob between our storing it and referring to it."""
+    """Lock out `delete_unused`, which would delete a new blob that no row refers to yet."""
     lock(connection, _LOCK)
 
 

@@ -68,7 +68,7 @@ def _postgres_now(*_: Any, **__: Any) -> str:
 
 
 def lock(connection: Connection, key: int) -> None:
-    """Until the transaction ends. A writer on SQLite already holds every lock."""
+    """Hold a lock until the transaction ends. A writer on SQLite already holds every lock."""
     if connection.dialect.name != "sqlite":
         connection.execute(select(func.pg_advisory_xact_lock(key)))
 
@@ -93,7 +93,7 @@ def _parse(url: str) -> URL:
 
 
 def _postgres_engine(url: URL) -> Engine:
-    # A cut link or a frozen client must not hold a caller, or a row's lock, for long.
+    # A broken connection or a frozen client must not hold a caller, or a row's lock, for long.
     defaults = {
         "connect_timeout": "5",
         "tcp_user_timeout": "15000",
@@ -128,7 +128,7 @@ def _sqlite_engine(url: URL) -> Engine:
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
-        # A transaction that reads first fails at once, without waiting, if it then cannot write.
+        # Writers lock at the start, as SQLite fails without waiting when a reader turns to writing.
         writing = connection.get_execution_options().get("writing")
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
 

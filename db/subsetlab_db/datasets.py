@@ -1,4 +1,4 @@
-"""Uploaded tables. An experiment keeps its own copy of the numbers, so these may come and go."""
+"""Uploaded tables. An experiment keeps its own copy of the numbers, so these can be deleted."""
 
 from dataclasses import dataclass
 
@@ -72,7 +72,7 @@ def page(connection: Connection, limit: int, cursor: int | None = None) -> Page[
 
 
 def remove(connection: Connection, dataset_id: int) -> None:
-    blobs.hold(connection)  # Before the row, as `add` does.
+    blobs.hold(connection)  # Locks are taken in the same order as in `add`.
     if not connection.execute(delete(models.Dataset).filter_by(id=dataset_id)).rowcount:
         raise NotFoundError(f"there is no data set {dataset_id}")
     blobs.delete_unused(connection)

@@ -1,4 +1,4 @@
-"""What can go wrong between a caller and the database."""
+"""The errors that queries raise."""
 
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError, TimeoutError
 

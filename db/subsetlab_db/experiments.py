@@ -14,7 +14,7 @@ from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Job, Run
 from subsetlab_db.records import Counts, Experiment, OutcomeColumns, Page, Progress
 
-# Queueing and storing a run, which its own wall time leaves out.
+# The time to queue and store a run, which its wall time leaves out.
 _OVERHEAD_SECONDS = 0.001
 
 
@@ -36,14 +36,14 @@ def page(connection: Connection, limit: int, cursor: int | None = None) -> Page[
 
 
 def cancel(connection: Connection, experiment_id: int) -> None:
-    """Withdrawing the tokens stops the workers at their next checkpoint."""
+    """Clearing the jobs' tokens stops their workers at the next checkpoint."""
     _row(connection, experiment_id, lock=True)
     close = (
         update(Job)
         .where(Job.id.in_(_open_jobs(experiment_id)))
         .values(state=JobState.CLOSED, token=None)
     )
-    # Again, in case a job that we waited for was splitting off a new one.
+    # Repeated, because a job whose lock we waited for may have split off a new job.
     while connection.execute(close).rowcount:
         pass
     connection.execute(
@@ -54,7 +54,7 @@ def cancel(connection: Connection, experiment_id: int) -> None:
 
 
 def retry(connection: Connection, experiment_id: int) -> None:
-    """Queue failed and cancelled runs again. A running job finds its own when it is released."""
+    """Queue failed and cancelled runs again. Those of a running job wait until it is released."""
     _row(connection, experiment_id, lock=True)
     counted = update(models.Experiment).values(retries=models.Experiment.retries + 1)
     connection.execute(counted.filter_by(id=experiment_id))
@@ -113,7 +113,7 @@ def _progress(connection: Connection, experiment_id: int) -> Progress:
     if counts.unfinished and (ended := counts.done + counts.failed):
         each = sum(seconds or 0.0 for *_, seconds in rows) / ended + _OVERHEAD_SECONDS
         seconds_left = round(each * counts.unfinished / max(counts.running, 1), 1)
-        # A job that has already taken longer than all the rest should is unlike those so far.
+        # If one job has run for longer than the whole estimate, past runs are no guide.
         running = (Job.state == JobState.RUNNING, Job.experiment_id == experiment_id)
         age = connection.scalar(select(now() - func.min(Job.claimed_at)).where(*running))
         if age and age > seconds_left + 1:

@@ -54,7 +54,7 @@ class Result:
 _NO_MODEL = dict.fromkeys(field.name for field in fields(ScoredModel))
 
 
-# These run for every job, so they are built once, and without IN, which is expanded at each use.
+# These run for every job, so they are built once. They avoid IN, which is compiled at each use.
 _UNFINISHED = (Run.status == RunStatus.QUEUED) | (Run.status == RunStatus.RUNNING)
 _CLAIM = (
     update(Job)
@@ -132,7 +132,7 @@ def claim(connection: Connection, job_id: int, worker: str, lease_seconds: float
 def checkpoint(
     connection: Connection, held: Claim, results: Sequence[Result], lease_seconds: float
 ) -> bool:
-    """Renew the lease and store results. False, with nothing stored, if the token is void."""
+    """Renew the lease and store results. False, with nothing stored, if the job was taken away."""
     values = {"job": held.job_id, "held": held.token, "lease": lease_seconds}
     if not connection.execute(_RENEW, values | ({"losses": 0} if results else {})).rowcount:
         return False

@@ -17,13 +17,15 @@ OPEN_STATES = (*UNCLAIMED_STATES, JobState.RUNNING)
 _IN_TRANSIT_SECONDS = 2.0
 # Beyond one job per solver process, publish as many as were claimed in this long.
 _LOOKBACK_SECONDS = 0.5
-# Turns come this often, a longer gap is a stall, and after one workers get this long to renew.
-TURN_SECONDS, _STALL_SECONDS, _GRACE_SECONDS = 0.25, 2.0, 4.0
+# The pause between two turns of the reconciler.
+TURN_SECONDS = 0.25
+# A gap this long between turns is a stall, after which workers get the grace period to renew.
+_STALL_SECONDS, _GRACE_SECONDS = 2.0, 4.0
 
 
 @dataclass(frozen=True)
 class Message:
-    """An urgent one overtakes the rest: its experiment has no job running or on its way."""
+    """A message is urgent, and goes first, if its experiment has no job running or published."""
 
     job_id: int
     urgent: bool
@@ -51,12 +53,12 @@ def take_turn(connection: Connection, interval: float) -> bool:
         return False
     connection.execute(update(Service).values(reconciled_at=now()))
     if since > _STALL_SECONDS:
-        _forgive(connection, since - TURN_SECONDS)
+        _extend_leases(connection, since - TURN_SECONDS)
     return True
 
 
 def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
-    """Take jobs back from silent workers. The run that keeps killing its worker fails alone."""
+    """Take jobs back from silent workers. If a run keeps killing its worker, only it fails."""
     overdue = (
         select(Job.id, Job.experiment_id, Job.worker, Job.losses)
         .where(Job.state == JobState.RUNNING, Job.lease_ends_at < now())
@@ -66,11 +68,11 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
     for job in connection.execute(overdue).all():
         losses = job.losses + 1
         is_last = losses >= max_attempts
-        # Once the culprit has failed, the job's other runs start with a clean record.
+        # Once that run has failed, the count of losses starts again for the job's other runs.
         record = {"losses": 0 if is_last else losses, "interrupted": True}
         connection.execute(update(Job).filter_by(id=job.id).values(**record))
-        culprit = update(Run).filter_by(job_id=job.id, status=RunStatus.RUNNING)
-        charged = culprit.values(attempts=Run.attempts + 1)
+        running = update(Run).filter_by(job_id=job.id, status=RunStatus.RUNNING)
+        charged = running.values(attempts=Run.attempts + 1)
         if is_last:
             error = f"its worker died or fell silent {losses} times in a row, last {job.worker}"
             charged = charged.values(
@@ -87,7 +89,10 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
 
 
 def requeue_lost(connection: Connection, broker_length: int) -> int:
-    """Publish again the jobs that the broker is too short to hold, or that later ones overtook."""
+    """Requeue published jobs that the broker has lost.
+
+    It has lost some if its queue is shorter than their number, or if later jobs have started.
+    """
     published, arrived_by = Job.state == JobState.PUBLISHED, Job.published_at + _IN_TRANSIT_SECONDS
     missing = arrived_by < now()
     if (connection.scalar(select(func.count()).where(published, missing)) or 0) <= broker_length:
@@ -103,8 +108,8 @@ def requeue_lost(connection: Connection, broker_length: int) -> int:
 def fill_windows(connection: Connection) -> list[Message]:
     """Mark each experiment's next jobs as published, and return the messages to send.
 
-    A window is as wide as the workers, plus what they took lately. So slow jobs never queue up
-    in the broker ahead of a newcomer, and quick ones do not run dry between two turns.
+    An experiment may have one published job for each solver process, plus as many as were claimed
+    lately. So slow jobs never delay a new experiment, and quick ones last until the next turn.
     """
     has_waiting = exists().where(Job.state == JobState.WAITING, Job.experiment_id == Experiment.id)
     slots = max(workers.live_slots(connection), 1)
@@ -143,8 +148,8 @@ def has_idle_slot(connection: Connection) -> bool:
     return len(connection.execute(some).all()) < slots
 
 
-def _forgive(connection: Connection, stall: float) -> None:
-    """While nobody could reconcile, as in an outage or a laptop's sleep, nobody could renew."""
+def _extend_leases(connection: Connection, stall: float) -> None:
+    """Give back the time of a stall, such as an outage, during which no lease could be renewed."""
     later, latest = Job.lease_ends_at + stall, now() + _GRACE_SECONDS
     ending = select(Job.id).where(Job.state == JobState.RUNNING, Job.lease_ends_at < latest)
     connection.execute(

@@ -77,7 +77,7 @@ class OutcomeColumns(Record):
     core: int | None = None
 
 
-class _Plan(Record):
+class _RunHead(Record):
     id: int
     instance_id: int
     dataset: str | None
@@ -102,7 +102,7 @@ class _Plan(Record):
     gap_percent: float | None = Field(description="Above the experiment's best on this problem.")
 
 
-class Run(OutcomeColumns, _Plan):
+class Run(OutcomeColumns, _RunHead):
     """One solver on one instance and k."""
 
     finished_at: datetime | None = Field(description="When its outcome was stored.")

@@ -22,7 +22,7 @@ _MIGRATION_LOCK = 0x5B5E71AB
 def migrate(database: Database, *, may_go_back: bool = False) -> None:
     """Create or upgrade the tables, and record the version that workers must now match.
 
-    Recording an older version would send every newer worker away, so that has to be asked for.
+    Recording an older version makes every newer worker exit, so it needs `may_go_back`.
     """
     with database.write() as connection:
         lock(connection, _MIGRATION_LOCK)
@@ -44,7 +44,7 @@ def migrate(database: Database, *, may_go_back: bool = False) -> None:
 
 
 def check_matches(connection: Connection) -> None:
-    """Workers never migrate, and results of two versions must not mix unnoticed."""
+    """Raise unless the format and version are ours, so that two versions' results never mix."""
     revision = _stored_revision(connection)
     if revision != _revisions()[0]:
         state = f"has the older format {revision}" if revision else "has no tables yet"

@@ -48,7 +48,7 @@ def heartbeat(connection: Connection, worker: Registration) -> None:
 
 
 def remove(connection: Connection, name: str) -> None:
-    """Strike off this worker, and any that died without leaving."""
+    """Delete this worker's row, and those of workers that have gone silent."""
     connection.execute(delete(models.Worker).where((models.Worker.name == name) | ~_LIVE))
 
 

@@ -29,7 +29,7 @@ def celery_app(url: str) -> Celery:
         accept_content=["json"],
         task_ignore_result=True,
         task_publish_retry=False,
-        # Together these keep a busy worker from reserving jobs. Recovery is the leases' task.
+        # Together these keep a busy worker from reserving jobs. Leases recover lost jobs.
         task_acks_late=True,
         worker_prefetch_multiplier=1,
         worker_enable_prefetch_count_reduction=False,
@@ -41,7 +41,7 @@ def celery_app(url: str) -> Celery:
         broker_connection_max_retries=None,
         broker_transport_options={
             # An acknowledgement sent while Redis is away fails, and the worker then never takes
-            # another job. Kept in the worker alone, it cannot fail.
+            # another job. With emulation off, acknowledgements are never sent to Redis.
             "ack_emulation": False,
             "socket_keepalive": True,
             "priority_steps": [_URGENT, _NORMAL],
@@ -91,7 +91,7 @@ class Broker:
 
 
 def _checked(url: str) -> str:
-    """With certificates verified unless the URL says otherwise; kombu's default is not to."""
+    """The URL, set to verify certificates unless it says otherwise. By default kombu does not."""
     try:
         parts = urlsplit(url)
         options = dict(parse_qsl(parts.query))

@@ -1,6 +1,6 @@
-"""Keeps the broker in step with the database, which is the only truth.
+"""Keeps the broker in step with the database, which is the source of truth.
 
-Every API process has a reconciler, and they take turns. Workers step in when no API does.
+Every API process has a reconciler, and they take turns. Workers reconcile when no API does.
 """
 
 import logging
@@ -82,7 +82,7 @@ class Reconciler:
         return bool(messages)
 
     def _report(self, trouble: str | None) -> None:
-        """Say each change once, not at every turn."""
+        """Log an outage when it starts and ends, not at every turn."""
         if trouble and trouble != self._trouble:
             log.warning(trouble)
         elif self._trouble and not trouble:

@@ -60,7 +60,7 @@ def _root(
 
 
 def main() -> None:
-    # Imports make a great many lasting objects, which need no looking at, now or at exit.
+    # Imports create many long-lived objects. Collecting less often speeds up start and exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A batch job's locale may know only ASCII.

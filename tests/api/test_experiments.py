@@ -117,10 +117,10 @@ def test_a_deleted_experiment_is_gone_with_its_data(api):
 
 def test_events_end_with_the_experiment(api):
     path = f"/experiments/{submit(api, tiny())['id']}"
-    with ThreadPoolExecutor(1) as thread:
-        following = thread.submit(api.get, f"{path}/events")
+    with api.stream("GET", f"{path}/events") as response:
+        assert response.headers["content-type"].startswith("text/event-stream")
+        events = (json.loads(line.removeprefix("data: ")) for line in response.iter_lines() if line)
+        assert next(events)["status"] == "queued"
         work_off(api.database)
-    response = following.result()
-    assert response.headers["content-type"].startswith("text/event-stream")
-    last = json.loads(response.text.strip().split("\n\n")[-1].removeprefix("data: "))
+        *_, last = events
     assert (last["status"], last["counts"]["done"]) == ("done", 1)

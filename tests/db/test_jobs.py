@@ -152,6 +152,7 @@ def test_the_window_is_bounded_and_a_newcomer_is_urgent(connection):
 def test_what_the_broker_lost_is_published_again(connection):
     create(connection, tiny())
     first = queue.fill_windows(connection)
+    assert len(first) == 1
     assert queue.requeue_lost(connection, broker_length=0) == 0  # It may still be on its way.
     connection.execute(update(Job).values(published_at=0))
     assert queue.requeue_lost(connection, broker_length=1) == 0

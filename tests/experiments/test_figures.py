@@ -8,7 +8,7 @@ import pytest
 from run_frames import DATASET, FAILED, QUEUED, frame, study
 from subsetlab_core.errors import InputError
 from subsetlab_experiments.figures import FIGURES, available, canvas, render, render_once
-from subsetlab_experiments.figures.looks import fitted, solver_looks
+from subsetlab_experiments.figures.styles import shortened, solver_styles
 
 ALWAYS = {"quality-time", "gap-boxes", "profile-cpu", "profile-total-cpu", "profile-rss"}
 AWKWARD = ["_hidden", "$x^$ <b>&", "求解器", "long " * 15 + "label"]
@@ -67,7 +67,7 @@ def test_boxes_are_faceted_as_in_the_paper():
     assert {"small", "medium", "0", "0.1", "1", "10"} <= set(shown)
 
 
-def test_panels_that_do_not_fit_are_owned_up_to(monkeypatch):
+def test_panels_that_do_not_fit_are_mentioned(monkeypatch):
     monkeypatch.setattr(canvas, "_MOST_PANELS", 1)
     assert "The first 1 of 2 panels; filter to see others." in texts("gap-boxes", study())
 
@@ -79,23 +79,23 @@ def test_profile_can_drop_limited_problems():
 
 
 def test_a_solver_keeps_its_colour_under_a_filter():
-    looks = solver_looks("ab")
+    styles = solver_styles("ab")
     svg = render("gap-boxes", frame({"solver": "b"}), "svg", ["a", "b"]).decode()
-    assert looks["b"].colour.lower() in svg
-    assert looks["a"].colour.lower() not in svg
+    assert styles["b"].colour.lower() in svg
+    assert styles["a"].colour.lower() not in svg
 
 
-def test_many_solvers_look_different():
-    looks = list(solver_looks(map(str, range(60))).values())
-    assert len({look.colour for look in looks[:13]}) == 13
-    assert len({(look.marker, look.dashes) for look in looks}) == 60
+def test_many_solvers_have_different_styles():
+    styles = list(solver_styles(map(str, range(60))).values())
+    assert len({solver_style.colour for solver_style in styles[:13]}) == 13
+    assert len({(solver_style.marker, solver_style.dashes) for solver_style in styles}) == 60
 
 
 def test_long_text_loses_its_middle():
-    assert fitted("abcdefghij", 10) == "abcdefghij"
-    assert fitted("abcdefghij", 7) == "abc…hij"
-    assert fitted("求解器求解器", 7) == "求…器"
-    assert fitted("a\x00\nb", 7) == "a  b"
+    assert shortened("abcdefghij", 10) == "abcdefghij"
+    assert shortened("abcdefghij", 7) == "abc…hij"
+    assert shortened("求解器求解器", 7) == "求…器"
+    assert shortened("a\x00\nb", 7) == "a  b"
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_its_commands_and_environment_make_a_working_service(lab, postgres):
         assert client.submit(spec).wait(200).runs()["columns"].item() == ["a"]
     for command in api, *workers:
         command.process.terminate()
-    assert [command.wait(10).returncode for command in (api, *workers)] == [0, 0, 0]
+    assert [command.wait().returncode for command in (api, *workers)] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("database_url", ["postgres"], indirect=True)

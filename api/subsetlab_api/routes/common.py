@@ -41,6 +41,6 @@ def download(content: bytes | str | Iterable[str], media_type: str, filename: st
 
 
 def file_route(*media_types: str) -> dict[str, Any]:
-    """A route's arguments that tell OpenAPI of the file that it answers with."""
+    """Route arguments that describe a file response to OpenAPI."""
     content = {kind: {"schema": {"type": "string", "format": "binary"}} for kind in media_types}
     return {"response_class": Response, "responses": {200: {"content": content}}}

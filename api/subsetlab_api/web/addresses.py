@@ -1,4 +1,4 @@
-"""Which addresses are pages, and writing addresses."""
+"""Building URLs, and telling those of pages from those of the API."""
 
 from collections.abc import Iterable, Mapping
 from urllib.parse import quote, urlencode
@@ -13,7 +13,7 @@ def is_page(path: str) -> bool:
 
 
 def address(path: str, query: Mapping[str, object] | Iterable[tuple[str, object]] = ()) -> str:
-    """Always on this site: browsers would read a start of `//` or `/\\` as naming another."""
+    """A URL on this site. Browsers take a path that starts with `//` or `/\\` for another site."""
     pairs = list(query.items() if isinstance(query, Mapping) else query)
     encoded = urlencode(pairs, doseq=True)
     return "/" + quote(path.lstrip("/")) + (f"?{encoded}" if encoded else "")

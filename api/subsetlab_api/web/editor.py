@@ -1,4 +1,4 @@
-"""Writing a new experiment."""
+"""The page on which a spec is edited and submitted."""
 
 import secrets
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ from subsetlab_api import actions
 from subsetlab_api.errors import document_of
 from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.web.rendering import render, see_other
-from subsetlab_api.web.verdicts import Verdict, fault, glance
+from subsetlab_api.web.verdicts import Verdict, quick_check, verdict_on_error
 from subsetlab_core.errors import InputError
 from subsetlab_core.fields import Id
 from subsetlab_db import datasets
@@ -35,12 +35,12 @@ def editor_page(
         preset, text = "", spec_yaml(_first_spec(service, dataset))
     else:
         text = preset_text(preset)
-    return _editor(request, text, glance(text, service.settings), preset=preset)
+    return _editor(request, text, quick_check(text, service.settings), preset=preset)
 
 
 @router.post("/new/verdict")
 def verdict_part(request: Request, service: ServiceDep, spec: SpecText = "") -> Response:
-    return render(request, "verdict.html", verdict=glance(spec, service.settings))
+    return render(request, "verdict.html", verdict=quick_check(spec, service.settings))
 
 
 @router.post("/new")
@@ -61,7 +61,9 @@ def submit(
         key = f"{form_id}-{parsed.fingerprint()}" if form_id else None
         experiment, _ = actions.submit(service, parsed, key)
     except InputError as error:
-        return _editor(request, spec, fault(spec, error), status=document_of(error).status)
+        return _editor(
+            request, spec, verdict_on_error(spec, error), status=document_of(error).status
+        )
     return see_other(f"/experiments/{experiment.id}")
 
 

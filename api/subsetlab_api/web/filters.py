@@ -18,7 +18,7 @@ class Filter:
 
 
 def offered(values: Mapping[str, Sequence[Any]], where: RunFilter) -> list[Filter]:
-    """Those that tell some runs apart, and any that is in use."""
+    """The filters that tell some runs apart, and any filter that is in use."""
     filters = []
     for name in RunFilter.model_fields:
         taken, picked = values.get(name, ()), getattr(where, name)

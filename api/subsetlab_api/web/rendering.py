@@ -27,16 +27,16 @@ def see_other(address: str) -> Response:
     return RedirectResponse(address, 303)
 
 
-def refusal(
+def error_response(
     request: Request, document: ErrorDocument, headers: Mapping[str, str] | None = None
 ) -> Response:
-    """A page for people and a problem document for programs."""
+    """An error page for a browser's address, or else a JSON problem document."""
     if addresses.is_page(request.scope["path"]):
         template = "sign_in.html" if document.status == 401 else "error.html"
         response = render(request, template, document.status, document=document)
     else:
         response = document.response()
-    # The answer to a crash passes through no middleware, so it needs these already.
+    # The response to an unhandled exception skips the middleware, so the headers are added here.
     response.headers.update({**SAFETY_HEADERS, **(headers or {})})
     return response
 

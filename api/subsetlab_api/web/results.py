@@ -115,7 +115,7 @@ def spec_page(
 def _refutations(
     service: Service, id: int, shown: Sequence[Run], prefer_run: int | None = None
 ) -> list[analysis.Refutation]:
-    """Of the solvers that claim a proof or bound here. Without any, no frame has to be read."""
+    """The refutations of solvers with a proof or bound in `shown`. Only those need a frame."""
     claimants = {
         run.solver
         for run in shown
@@ -128,7 +128,7 @@ def _refutations(
 def _shared(
     service: Service, id: int, where: RunFilter, more: Mapping[str, Sequence[str]] | None = None
 ) -> dict[str, Any]:
-    """What the tabs have in common. Read it before the results, so that they are never older."""
+    """What all tabs show. Call it before reading results, so that they are at least as recent."""
     with service.database.read() as connection:
         experiment, slots = experiments.get(connection, id), workers.live_slots(connection)
         axes = runs.axis_values(connection, id)

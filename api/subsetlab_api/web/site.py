@@ -11,7 +11,7 @@ router = APIRouter()
 
 
 def install(app: FastAPI) -> None:
-    # The editor comes before the results, whose id would match its `new`.
+    # The editor comes first, or /experiments/{id} would match /experiments/new.
     for routes in editor.router, experiments.router, results.router, datasets.router, fleet.router:
         app.include_router(routes, include_in_schema=False)
     app.include_router(router, include_in_schema=False)

@@ -16,7 +16,7 @@ from subsetlab_experiments.spec.solvers import check_solvers
 
 @dataclass(frozen=True)
 class Verdict:
-    """It is `complete` if it covers the data sets too. `line` counts from 1."""
+    """`complete` means that the data sets were checked too. `line` counts from 1."""
 
     runs: int = 0
     instances: int = 0
@@ -26,20 +26,20 @@ class Verdict:
     line: int | None = None
 
 
-def glance(text: str, limits: Limits) -> Verdict:
-    """Fit to run at every pause in typing: it reads no data set, and so downloads none."""
+def quick_check(text: str, limits: Limits) -> Verdict:
+    """Quick enough for every pause in typing, because it reads and downloads no data set."""
     try:
         spec = read_spec(text.encode(), limits)
         instances = expand(spec, limits)
         with current_plugins():
             check_solvers(spec)
     except InputError as error:
-        return fault(text, error)
+        return verdict_on_error(text, error)
     complete = not any(instance.source for instance in instances)
     return Verdict(count_runs(spec, instances), len(instances), complete=complete)
 
 
-def fault(text: str, error: InputError) -> Verdict:
+def verdict_on_error(text: str, error: InputError) -> Verdict:
     if error.field:
         return Verdict(error=error, line=_line_of(text, error.field))
     named = re.search(r"; line (\d+), column", error.reason)

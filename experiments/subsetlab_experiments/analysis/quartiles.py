@@ -1,4 +1,4 @@
-"""The figures behind a box plot."""
+"""The statistics that a box plot shows."""
 
 from dataclasses import dataclass
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from subsetlab_experiments.analysis.quartiles import Box, box
-from subsetlab_experiments.figures.canvas import LETTER, Sheet
+from subsetlab_experiments.figures.canvas import LETTER, Canvas
 from subsetlab_experiments.figures.facets import cross, side_by_side, wrap
-from subsetlab_experiments.figures.looks import fitted, width
 from subsetlab_experiments.figures.scales import GAP_LABEL, gap_scale
+from subsetlab_experiments.figures.styles import shortened, width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 _GROUP_SPAN = 0.84
 
 
-def overview(sheet: Sheet, runs: pd.DataFrame) -> None:
+def overview(canvas: Canvas, runs: pd.DataFrame) -> None:
     """A panel for each source of problems, with a named row for each solver."""
-    solvers = list(sheet.looks)
-    names = [fitted(solver, 22) for solver in solvers]
-    for axes, panel in sheet.panels(
+    solvers = list(canvas.styles)
+    names = [shortened(solver, 22) for solver in solvers]
+    for axes, panel in canvas.panels(
         wrap(runs, "source"),
         GAP_LABEL,
         "",
@@ -35,15 +35,15 @@ def overview(sheet: Sheet, runs: pd.DataFrame) -> None:
         axes.set_ylim(len(solvers) - 0.4, -0.6)
         for solver, gaps in panel.runs["gap"].dropna().groupby(panel.runs["solver"]):
             boxes = [(float(solvers.index(solver)), box(gaps.to_numpy()))]
-            _draw(sheet, axes, solver, boxes, breadth=0.6, upright=False)
+            _draw(canvas, axes, solver, boxes, breadth=0.6, upright=False)
 
 
-def by_example_and_snr(sheet: Sheet, runs: pd.DataFrame) -> None:
+def by_example_and_snr(canvas: Canvas, runs: pd.DataFrame) -> None:
     """A row for each SNR and a column for each example, with the size classes side by side."""
-    solvers, scales = list(sheet.looks), runs["scale"].unique().tolist()
+    solvers, scales = list(canvas.styles), runs["scale"].unique().tolist()
     breadth = 0.75 * _GROUP_SPAN / max(len(solvers), 3)
     layout = cross(runs, "noise", "truth")
-    for axes, panel in sheet.panels(layout, "Size", GAP_LABEL, height=1.7, lines=False):
+    for axes, panel in canvas.panels(layout, "Size", GAP_LABEL, height=1.7, lines=False):
         gap_scale(axes, "y", runs["gap"].max())
         axes.set_xticks(range(len(scales)), scales, size=8.5 if len(scales) < 5 else 6)
         axes.set_xlim(-0.5, len(scales) - 0.5)
@@ -53,11 +53,11 @@ def by_example_and_snr(sheet: Sheet, runs: pd.DataFrame) -> None:
                 (scales.index(scale) + offset, box(gaps.to_numpy()))
                 for scale, gaps in own["gap"].groupby(own["scale"])
             ]
-            _draw(sheet, axes, solver, boxes, breadth, upright=True)
+            _draw(canvas, axes, solver, boxes, breadth, upright=True)
 
 
 def _draw(
-    sheet: Sheet,
+    canvas: Canvas,
     axes: "Axes",
     solver: str,
     boxes: Sequence[tuple[float, Box]],
@@ -81,11 +81,13 @@ def _draw(
         medians.append((at, b.median))
         outliers += [(at, gap) for gap in b.outliers]
 
-    colour = sheet.looks[solver].colour
+    colour = canvas.styles[solver].colour
     axes.add_collection(
         PolyCollection(bodies, facecolor=(colour, 0.3), edgecolor=colour, linewidth=0.7),
         autolim=False,
     )
     axes.plot(*points(strokes).T, color=colour, linewidth=0.8, solid_capstyle="butt")
     axes.plot(*points(outliers).T, "+", color=colour, markersize=3, markeredgewidth=0.5)
-    sheet.line(axes, solver, *points(medians).T, linestyle="none", markersize=4.5 if upright else 6)
+    canvas.line(
+        axes, solver, *points(medians).T, linestyle="none", markersize=4.5 if upright else 6
+    )

@@ -22,7 +22,7 @@ def render_once(
     *,
     drop_limited: bool = False,
 ) -> bytes:
-    """As `render`. Files are known by the runs' content, so none is ever out of date."""
+    """As `render`. The cache's key is a hash of the runs, so no entry is ever out of date."""
     content = hashlib.sha256(pd.util.hash_pandas_object(runs).to_numpy().tobytes()).digest()
     key = (name, content, format, tuple(solvers), drop_limited)
     if file := _files.get(key):

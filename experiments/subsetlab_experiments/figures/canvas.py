@@ -1,4 +1,4 @@
-"""The sheet that every figure is drawn on: style, layout, legend and saving.
+"""The canvas that every figure is drawn on: style, layout, legend and saving.
 
 Layout is worked out here in inches, as matplotlib's own engines draw a figure twice to find it.
 """
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from subsetlab_experiments.figures.facets import Panel, PanelLayout
-from subsetlab_experiments.figures.looks import Look, fitted, width
+from subsetlab_experiments.figures.styles import SolverStyle, shortened, width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,11 +68,11 @@ _LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """A figure in the making, and the looks of the solvers that it shows."""
+class Canvas:
+    """A figure that is being drawn, and the styles of the solvers that it shows."""
 
     figure: "Figure"
-    looks: Mapping[str, Look]
+    styles: Mapping[str, SolverStyle]
 
     def panels(
         self,
@@ -122,8 +122,8 @@ class Sheet:
         return placed
 
     def line(self, axes: "Axes", solver: str, x: Any, y: Any, **style: Any) -> None:
-        """Plot in the solver's look."""
-        axes.plot(x, y, **_line_style(self.looks[solver]) | style)
+        """Plot in the solver's style."""
+        axes.plot(x, y, **_line_style(self.styles[solver]) | style)
 
     def say_empty(self) -> None:
         self.figure.set_size_inches(7.2, 1.6)
@@ -133,13 +133,16 @@ class Sheet:
         """Draw the legend along the top, and return the inches that it takes."""
         from matplotlib.lines import Line2D
 
-        labels = [fitted(solver, 80) for solver in self.looks]
+        labels = [shortened(solver, 80) for solver in self.styles]
         handle = 0.4 if lines else 0.15
         entry = handle + 0.25 + LETTER * max(map(width, labels))
         rows = math.ceil(len(labels) / max(1, int(across / entry)))
         style: dict[str, Any] = {} if lines else {"linestyle": "none", "markersize": 6.5}
         self.figure.legend(
-            [Line2D([], [], **_line_style(look) | style) for look in self.looks.values()],
+            [
+                Line2D([], [], **_line_style(solver_style) | style)
+                for solver_style in self.styles.values()
+            ],
             labels,
             loc="upper center",
             ncols=math.ceil(len(labels) / rows),
@@ -151,8 +154,10 @@ class Sheet:
         return 0.15 + 0.18 * rows
 
 
-def drawn(draw: Callable[[Sheet], None], looks: Mapping[str, Look], format: FigureFormat) -> bytes:
-    """The file of what `draw` puts on a new sheet. Safe to call from several threads."""
+def drawn(
+    draw: Callable[[Canvas], None], styles: Mapping[str, SolverStyle], format: FigureFormat
+) -> bytes:
+    """The file of what `draw` puts on a new canvas. Safe to call from several threads."""
     from matplotlib import font_manager, style
     from matplotlib.figure import Figure
 
@@ -161,19 +166,19 @@ def drawn(draw: Callable[[Sheet], None], looks: Mapping[str, Look], format: Figu
     with _LOCK, style.context(settings, after_reset=True), warnings.catch_warnings():
         # SVG keeps such a character for the reader's fonts; PNG and PDF show a placeholder.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        sheet = Sheet(Figure(), looks)
-        draw(sheet)
+        canvas = Canvas(Figure(), styles)
+        draw(canvas)
         file = io.BytesIO()
-        sheet.figure.savefig(file, format=format, metadata=_METADATA[format])
+        canvas.figure.savefig(file, format=format, metadata=_METADATA[format])
     return file.getvalue()
 
 
 def _wrapped(title: str, most: int) -> str:
     """On up to three lines, as cutting could remove what tells two data sets apart."""
     lines = textwrap.wrap(title, most, break_on_hyphens=False)
-    return "\n".join(fitted(line, most) for line in [*lines[:2], " ".join(lines[2:])] if line)
+    return "\n".join(shortened(line, most) for line in [*lines[:2], " ".join(lines[2:])] if line)
 
 
-def _line_style(look: Look) -> dict[str, Any]:
-    dashes = (0, look.dashes) if look.dashes else "solid"
-    return {"color": look.colour, "marker": look.marker, "linestyle": dashes}
+def _line_style(solver_style: SolverStyle) -> dict[str, Any]:
+    dashes = (0, solver_style.dashes) if solver_style.dashes else "solid"
+    return {"color": solver_style.colour, "marker": solver_style.marker, "linestyle": dashes}

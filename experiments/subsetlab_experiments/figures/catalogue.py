@@ -10,10 +10,10 @@ from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import TIME_FLOOR, Measure
 from subsetlab_experiments.analysis.measures import PROBLEM
 from subsetlab_experiments.figures import boxes, trends
-from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureFormat, Sheet, drawn
+from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, Canvas, FigureFormat, drawn
 from subsetlab_experiments.figures.facets import CORRELATIONS, REGIMES, with_facets
-from subsetlab_experiments.figures.looks import solver_looks
 from subsetlab_experiments.figures.profiles import profiles
+from subsetlab_experiments.figures.styles import solver_styles
 
 _BOXES = (
     "Boxes span the quartiles, with the solver's marker at the median; whiskers reach 1.5 IQR and "
@@ -45,11 +45,11 @@ class _Entry:
     """`select` picks the runs shown.
 
     A figure that splits them by `facets` is listed only if that gives several groups, with
-    `fewest` problems in each on average: thinner ones show noise.
+    `fewest` problems in each on average: smaller groups would show only noise.
     """
 
     info: FigureInfo
-    draw: Callable[[Sheet, pd.DataFrame], None]
+    draw: Callable[[Canvas, pd.DataFrame], None]
     select: Callable[[pd.DataFrame], pd.DataFrame] = lambda runs: runs
     facets: Sequence[str] = ()
     fewest: int = 1
@@ -86,10 +86,14 @@ def render(
     entry = _catalogue(drop_limited)[name]
     shown = entry.select(with_facets(runs))
     if shown["gap"].isna().all():
-        return drawn(Sheet.say_empty, {}, format)
+        return drawn(Canvas.say_empty, {}, format)
     present = shown["solver"].unique().tolist()
-    looks = {s: look for s, look in solver_looks([*solvers, *present]).items() if s in present}
-    return drawn(lambda sheet: entry.draw(sheet, shown), looks, format)
+    styles = {
+        s: solver_style
+        for s, solver_style in solver_styles([*solvers, *present]).items()
+        if s in present
+    }
+    return drawn(lambda canvas: entry.draw(canvas, shown), styles, format)
 
 
 def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
@@ -100,8 +104,8 @@ def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
             FigureInfo(
                 "quality-time",
                 "Quality against time",
-                "Each solver over all its problems. The line follows the best quality that a "
-                "given time buys.",
+                "Each solver over all its problems. The line shows the best quality reached "
+                "within each time.",
             ),
             trends.quality_against_time,
         ),

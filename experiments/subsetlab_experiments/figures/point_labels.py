@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from subsetlab_experiments.figures.canvas import LETTER
-from subsetlab_experiments.figures.looks import fitted, width
+from subsetlab_experiments.figures.styles import shortened, width
 from subsetlab_solvers.contract import Floats
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (
 
 
 def name_points(axes: "Axes", names: Sequence[str], x: Floats, y: Floats, avoid: "Line2D") -> None:
-    """Put each name on the first free side of its point. With none free, the legend tells."""
+    """Put each name on the first free side of its point. If no side is free, leave it out."""
     from matplotlib.transforms import Affine2D, Bbox
 
     to_points = 72 / axes.figure.dpi
@@ -29,7 +29,7 @@ def name_points(axes: "Axes", names: Sequence[str], x: Floats, y: Floats, avoid:
     line = avoid.get_path().transformed(axes.transData + Affine2D().scale(to_points))
     taken = [Bbox([centre - _MARKER / 2, centre + _MARKER / 2]) for centre in centres]
     for name, centre, point in zip(names, centres, zip(x, y, strict=True), strict=True):
-        text = fitted(name, 16)
+        text = shortened(name, 16)
         half = np.array([0.85 * 72 * LETTER * width(text), _SIZE]) / 2
         offsets = _SIDES * (half + _MARKER / 2 + 1.5)
         sides = [(off, Bbox([centre + off - half, centre + off + half])) for off in offsets]

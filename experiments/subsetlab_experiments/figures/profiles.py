@@ -7,7 +7,7 @@ import pandas as pd
 
 from subsetlab_core.wording import counted
 from subsetlab_experiments.analysis import Measure, Profile, performance_profile
-from subsetlab_experiments.figures.canvas import MUTED, Sheet
+from subsetlab_experiments.figures.canvas import MUTED, Canvas
 from subsetlab_experiments.figures.facets import Panel, PanelLayout, cross
 from subsetlab_experiments.figures.scales import gap_scale, log_scale, share_scale
 
@@ -23,7 +23,7 @@ _X_LABELS = {
 
 
 def profiles(
-    sheet: Sheet, runs: pd.DataFrame, measure: Measure, faceted: bool, drop_limited: bool
+    canvas: Canvas, runs: pd.DataFrame, measure: Measure, faceted: bool, drop_limited: bool
 ) -> None:
     """One profile of all the problems, or one for each source and size class."""
     layout = (
@@ -32,7 +32,7 @@ def profiles(
     height = 1.8 if len(layout.panels) > 1 else 2.8
     panels = [
         (axes, performance_profile(panel.runs, measure, drop_limited=drop_limited))
-        for axes, panel in sheet.panels(layout, _X_LABELS[measure], "Problems (%)", height=height)
+        for axes, panel in canvas.panels(layout, _X_LABELS[measure], "Problems (%)", height=height)
     ]
     ratios = [curve.ratios[-1] for _, each in panels for curve in each.curves if curve.ratios]
     largest = max(ratios, default=1.0)
@@ -47,17 +47,17 @@ def profiles(
             count += " with no failure or limit hit"
         axes.set_title(count, loc="right", color=MUTED, size=7.5)
         if profile.problems:
-            _draw(sheet, axes, profile)
+            _draw(canvas, axes, profile)
 
 
-def _draw(sheet: Sheet, axes: "Axes", profile: Profile) -> None:
+def _draw(canvas: Canvas, axes: "Axes", profile: Profile) -> None:
     scale, edge = axes.xaxis.get_transform(), axes.get_xlim()[1]
     for place, curve in enumerate(profile.curves):
         steps = {1.0: 0.0} | dict(zip(curve.ratios, curve.shares, strict=True))
         x, y = np.array(list(steps)), 100 * np.array(list(steps.values()))
         if profile.measure == "rss":
             x = 100 * (x - 1)
-        sheet.line(axes, curve.solver, [*x, edge], [*y, y[-1]], drawstyle="steps-post", marker="")
+        canvas.line(axes, curve.solver, [*x, edge], [*y, y[-1]], drawstyle="steps-post", marker="")
 
         # Markers go at even distances while the curve climbs, staggered so that curves that
         # coincide all show. One that is level from the start has them all the way.
@@ -65,4 +65,4 @@ def _draw(sheet: Sheet, axes: "Axes", profile: Profile) -> None:
         start, end = scale.transform(np.array([x[0], x[-1] if len(x) > 1 else edge]))
         marks = scale.inverted().transform(start + along * (end - start))
         heights = y[np.searchsorted(x[1:], marks, side="right")]
-        sheet.line(axes, curve.solver, marks, heights, linestyle="none")
+        canvas.line(axes, curve.solver, marks, heights, linestyle="none")

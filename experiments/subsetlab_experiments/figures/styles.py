@@ -1,4 +1,4 @@
-"""How a solver looks in every figure, and how users' text is made fit to draw."""
+"""Each solver's colour, marker and dashes, and shortening users' text to fit a figure."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ _COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#222222"),
     *("#882255", "#999933", "#332288", "#888888", "#AA4499", "#117733"),
 )
-# The three lengths share no factor, so a look repeats only after 13 × 12 × 5 solvers.
+# The three lengths share no factor, so a style repeats only after 13 × 12 × 5 solvers.
 _MARKERS = "osD^vpX<>*Ph"
 _DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.3, 1.2, 1.3), (2.5, 2.5))
 
 
 @dataclass(frozen=True)
-class Look:
+class SolverStyle:
     """Colour is never the only cue: markers and dashes tell solvers apart in grey too."""
 
     colour: str
@@ -24,10 +24,10 @@ class Look:
     dashes: tuple[float, ...]
 
 
-def solver_looks(solvers: Iterable[str]) -> dict[str, Look]:
-    """A look for each solver, which depends only on its place in the list."""
-    looks = map(Look, cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES))
-    return dict(zip(dict.fromkeys(solvers), looks, strict=False))
+def solver_styles(solvers: Iterable[str]) -> dict[str, SolverStyle]:
+    """A style for each solver, which depends only on its place in the list."""
+    styles = map(SolverStyle, cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES))
+    return dict(zip(dict.fromkeys(solvers), styles, strict=False))
 
 
 def width(text: str) -> int:
@@ -35,7 +35,7 @@ def width(text: str) -> int:
     return sum(2 if east_asian_width(character) in "WF" else 1 for character in text)
 
 
-def fitted(text: str, most: int) -> str:
+def shortened(text: str, most: int) -> str:
     """Printable and at most so wide. The middle goes, since variants differ at their ends."""
     text = "".join(character if character.isprintable() else " " for character in text)
     shown, keep = text, min(len(text), most) // 2

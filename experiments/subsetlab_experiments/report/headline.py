@@ -11,7 +11,7 @@ _MOST_NAMES = 4
 
 
 def headline(runs: pd.DataFrame) -> list[str]:
-    """Who leads on quality, then who follows, who is fastest and how much is proven."""
+    """Sentences on the best solver, the next best, the fastest, and how much is proven."""
     rows = ranking(runs)
     answered = [row for row in rows if row.done]
     if not answered:

@@ -1,4 +1,4 @@
-"""A spec expanded into instances, with seeds that depend on the axes and never on position."""
+"""A spec expanded into instances, whose seeds depend on their axes and not on their order."""
 
 import hashlib
 import json

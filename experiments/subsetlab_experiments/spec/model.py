@@ -131,14 +131,14 @@ def _each_dataset(
 ) -> list[ProblemSpec]:
     problems = []
     for problem in _multiplied(value, "dataset"):
-        if info.context:  # A stored spec, which is read for every job, has been through this.
+        if info.context:  # A stored spec has no context: it was checked when it was submitted.
             _charge_sizes(problem, info.context)
         problems.append(validate(problem))
     return problems
 
 
 def _charge_sizes(problem: object, budget: dict[str, int]) -> None:
-    """A short range of k is a long list, so only so many may be spelled out."""
+    """Count the sizes against `max_runs`, as a short range of k expands to a long list."""
     if budget["sizes"] < 0:
         raise ValueError(f"the grid has too many runs; split it, or {raise_with('max_runs')}")
     if isinstance(problem, dict):
@@ -204,7 +204,7 @@ def parse_spec(document: object, limits: Limits | None = None) -> Spec:
     try:
         return Spec.model_validate(document, context={"sizes": (limits or Limits()).max_runs})
     except ValidationError as failure:
-        # A misspelt key also shows up as a missing one; the misspelling is the useful finding.
+        # A misspelt key also shows up as a missing one; the misspelling is the useful error.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         location = _as_written(error["loc"], document)
         if error["loc"][-2:] == ("synthetic", "k"):  # The nearest key there is k0.

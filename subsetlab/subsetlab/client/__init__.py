@@ -58,9 +58,8 @@ class Client:
         idempotency_key: str | None = None,
     ) -> Experiment:
         """Submit a file, a preset or a mapping. Local files that it names are uploaded first."""
-        from subsetlab.client.study import (
-            load_study,
-        )  # It loads pandas, which a quick look does without.
+        # Imported here because it loads pandas, which most commands do not need.
+        from subsetlab.client.study import load_study
 
         ready = load_study(spec, solvers, self._settings).with_uploads(self.upload)
         return self._post(ready.document(), idempotency_key)

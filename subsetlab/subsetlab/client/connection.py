@@ -1,4 +1,4 @@
-"""HTTP to the service, with its refusals as exceptions."""
+"""HTTP to the service, with its error responses raised as exceptions."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -43,7 +43,7 @@ class Connection:
         try:
             with self._http.stream(method, path, **request) as response:
                 if not response.is_success:
-                    raise self._refusal(response)
+                    raise self._error_of(response)
                 yield response
         except httpx.HTTPError as error:
             raise ServiceError(f"cannot reach the service at {self.url}: {error}") from error
@@ -75,7 +75,7 @@ class Connection:
     def close(self) -> None:
         self._http.close()
 
-    def _refusal(self, response: httpx.Response) -> SubsetlabError:
+    def _error_of(self, response: httpx.Response) -> SubsetlabError:
         status, detail = response.status_code, response.reason_phrase
         response.read()
         if response.headers.get("content-type") == "application/problem+json":
@@ -89,7 +89,7 @@ class Connection:
 
 
 def plain(value: Any) -> Any:
-    """JSON's own kinds in the place of tuples, ranges, paths and NumPy's values."""
+    """Convert tuples, ranges, paths and NumPy values to types that JSON has."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

@@ -112,7 +112,7 @@ class Experiment:
         ).content
 
     def save(self, resource: str, path: str | PathLike[str], **filters: Any) -> None:
-        """As `read`, but streamed to a file. One that exists is replaced only by a whole one."""
+        """As `read`, but streamed to a file. It replaces an old file only once it is complete."""
         target = Path(path)
         draft = target.with_name(f".{target.name}.{time.monotonic_ns()}.part")
         try:
@@ -141,6 +141,6 @@ class Experiment:
 def _query(filters: dict[str, Any]) -> dict[str, Any]:
     query = {name: plain(value) for name, value in filters.items() if value is not None}
     for name, value in query.items():
-        if value == []:  # A URL cannot say so, and would match every run.
+        if value == []:  # A URL cannot hold an empty list, so every run would match.
             raise InputError("give at least one value", name)
     return query

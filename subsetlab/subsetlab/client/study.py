@@ -56,7 +56,7 @@ def load_study(source: SpecSource, solvers: Iterable[str] | None, limits: Limits
 
 
 def _upload(upload: Callable[..., Mapping[str, Any]], file: Path, problem: ProblemSpec) -> str:
-    """Under the file's name or, if another table has that, with a hash added. None is replaced."""
+    """Upload under the file's name, with a hash added if another table has that name."""
     options = problem.read.model_dump(exclude_defaults=True) if problem.read else {}
     try:
         return upload(file, file.name, **options)["name"]

@@ -23,7 +23,7 @@ def plain_table() -> Table:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int) -> None:
-    """The first `left` columns are words and the rest figures. A file gets every line whole."""
+    """The first `left` columns align left. Lines are wrapped only on a terminal."""
     table = plain_table()
     for index, heading in enumerate(header):
         table.add_column(heading, justify="left" if index < left else "right", overflow="fold")

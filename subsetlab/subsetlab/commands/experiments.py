@@ -7,8 +7,8 @@ from typer import Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err, print_json, print_table
-from subsetlab.commands.outcome import exit_if_incomplete, print_count
 from subsetlab.commands.progress import introduce, progress_bar, time_left
+from subsetlab.commands.summary import exit_if_incomplete, print_count
 from subsetlab_core.states import RunStatus
 
 Wait = Annotated[bool, Option("--wait", help="Show progress until it ends.")]

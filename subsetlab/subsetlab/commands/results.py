@@ -9,7 +9,7 @@ from typer import Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err
-from subsetlab.commands.outcome import print_summary, warn_of_refutations
+from subsetlab.commands.summary import print_summary, warn_of_refutations
 
 
 def results(

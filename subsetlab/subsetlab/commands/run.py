@@ -12,19 +12,19 @@ from typer import Exit, Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err
-from subsetlab.commands.outcome import (
+from subsetlab.commands.progress import introduce, progress_bar
+from subsetlab.commands.service import database_explained, stop_signals
+from subsetlab.commands.summary import (
     exit_if_incomplete,
     print_count,
     print_summary,
     warn_of_refutations,
 )
-from subsetlab.commands.progress import introduce, progress_bar
-from subsetlab.commands.service import database_explained, stop_signals
 from subsetlab_core.errors import InputError
 
 if TYPE_CHECKING:
     from subsetlab.client.study import Study
-    from subsetlab.local.launcher import Link
+    from subsetlab.local.launcher import ServiceHandle
     from subsetlab_core.settings import Settings
 
 _OUTAGE_SECONDS = 60.0
@@ -72,7 +72,7 @@ def run(
 
 @dataclass
 class _RunCommand:
-    """One experiment from submission to files, though the service that runs it may change."""
+    """One experiment from submission to files, even if another service takes over meanwhile."""
 
     study: "Study"
     out: Path
@@ -84,14 +84,14 @@ class _RunCommand:
         from subsetlab.local.launcher import find_or_launch
 
         while True:
-            with database_explained(), find_or_launch(settings, workers) as link:
-                borrowed = not (settings.url or link.own)
-                if not link.own:
+            with database_explained(), find_or_launch(settings, workers) as service:
+                borrowed = not (settings.url or service.own)
+                if not service.own:
                     err.print(
-                        f"Using the service at {link.client.url}, with its workers and database."
+                        f"Using the service at {service.client.url}, with its workers and database."
                     )
                 try:
-                    self._follow(link, outage=0 if borrowed else _OUTAGE_SECONDS)
+                    self._follow(service, outage=0 if borrowed else _OUTAGE_SECONDS)
                     return
                 except subsetlab.ServiceError as error:
                     if not (borrowed and is_outage(error)):
@@ -100,15 +100,15 @@ class _RunCommand:
                     err.print("The service has gone; looking for it again.")
                     time.sleep(1)
 
-    def _follow(self, link: "Link", outage: float) -> None:
-        client = link.client
+    def _follow(self, service: "ServiceHandle", outage: float) -> None:
+        client = service.client
         if self.experiment_id is None:
-            self.experiment_id = self._start(link).id
+            self.experiment_id = self._start(service).id
         experiment = client.experiment(self.experiment_id)
         with progress_bar(client) as show:
 
             def look(now: "subsetlab.Experiment") -> None:
-                link.check()
+                service.check()
                 show(now)
 
             experiment.wait(on_progress=look, outage=outage)
@@ -120,14 +120,14 @@ class _RunCommand:
         err.print(f"Wrote {files['runs.csv']} and {files['report']}")
         exit_if_incomplete(experiment)
 
-    def _start(self, link: "Link") -> "subsetlab.Experiment":
+    def _start(self, service: "ServiceHandle") -> "subsetlab.Experiment":
         from subsetlab.client.resumption import submit_or_resume
 
-        spec = self.study.with_uploads(link.client.upload)
+        spec = self.study.with_uploads(service.client.upload)
         self.out.mkdir(parents=True, exist_ok=True)
         if not os.access(self.out, os.W_OK):
             raise InputError(f"cannot write to {self.out}", "--out")
-        experiment = submit_or_resume(link.client, spec, again=self.again)
+        experiment = submit_or_resume(service.client, spec, again=self.again)
         introduce(experiment)
         if experiment.counts["failed"] or experiment.counts["cancelled"]:
             experiment.retry()
@@ -135,8 +135,8 @@ class _RunCommand:
             err.print("It has been run before, and these are its results. --again runs it anew.")
         elif done := experiment.counts["done"]:
             err.print(f"Resuming, with {done:,} runs done.")
-        if link.own and not experiment.finished:
-            _explain_delays(link.client, experiment)
+        if service.own and not experiment.finished:
+            _explain_delays(service.client, experiment)
         return experiment
 
 

@@ -41,7 +41,7 @@ def serve(
             settings, HomeLock(settings), host=host, port=port, workers=workers
         ) as served,
     ):
-        # Whoever set the token knows it, and a container's output ends up in its log.
+        # A token that the user set is not printed, as a container's output goes to its log.
         link = "" if settings.token else f"/?token={quote(served.token)}"
         print(f"subsetlab is serving at {served.url}{link}")
         print(f"Token: {'the one you set' if settings.token else served.token}", flush=True)
@@ -103,7 +103,7 @@ def database_explained() -> Iterator[None]:
 
 
 def stop_signals() -> list[signal.Signals]:
-    """Closing the terminal counts, unless under nohup."""
+    """The signals that stop a command. SIGHUP is among them unless nohup ignores it."""
     hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
     return [signal.SIGINT, signal.SIGTERM, *hang_up]
 

@@ -1,4 +1,4 @@
-"""What processes that share a home find there: the token, and who is serving it."""
+"""The files that processes share in a home folder: the token and the service's address."""
 
 import os
 import secrets
@@ -40,7 +40,7 @@ def served_url(settings: Settings) -> str | None:
 class HomeLock:
     """The right to run a home's embedded broker and to give its address. One process has it.
 
-    It rests on file locks, so it ends with its holder, however that ends.
+    It uses file locks, which are released even if their holder is killed.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -78,7 +78,7 @@ def _read(path: Path) -> str | None:
 
 
 def _write(path: Path, text: str) -> None:
-    """Whole or not at all, and for the owner alone."""
+    """Write atomically, with mode 600."""
     descriptor, draft = tempfile.mkstemp(dir=path.parent)
     with os.fdopen(descriptor, "w") as file:
         file.write(text + "\n")

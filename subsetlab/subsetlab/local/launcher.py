@@ -13,7 +13,7 @@ from subsetlab_core.settings import Settings
 
 
 @dataclass(frozen=True)
-class Link:
+class ServiceHandle:
     """`check` raises if a service that we `own` has broken down."""
 
     client: Client
@@ -22,19 +22,21 @@ class Link:
 
 
 @contextmanager
-def find_or_launch(settings: Settings, workers: int | None) -> Iterator[Link]:
+def find_or_launch(settings: Settings, workers: int | None) -> Iterator[ServiceHandle]:
     while not (url := settings.url or served_url(settings)):
         if (home_lock := HomeLock(settings)).take():
-            with _own_service(settings, home_lock, workers) as link:
-                yield link
+            with _own_service(settings, home_lock, workers) as service:
+                yield service
             return
         time.sleep(0.1)  # Another command is starting the service, or stopping it.
     with Client(url, find_token(settings)) as client:
-        yield Link(client)
+        yield ServiceHandle(client)
 
 
 @contextmanager
-def _own_service(settings: Settings, home_lock: HomeLock, workers: int | None) -> Iterator[Link]:
+def _own_service(
+    settings: Settings, home_lock: HomeLock, workers: int | None
+) -> Iterator[ServiceHandle]:
     from subsetlab.local import stack
     from subsetlab_dispatch.broker import Broker
 
@@ -49,4 +51,6 @@ def _own_service(settings: Settings, home_lock: HomeLock, workers: int | None) -
         served = parts.enter_context(
             stack.running(settings, home_lock, workers=workers, output=log)
         )
-        yield Link(parts.enter_context(Client(served.url, served.token)), True, served.check)
+        yield ServiceHandle(
+            parts.enter_context(Client(served.url, served.token)), True, served.check
+        )

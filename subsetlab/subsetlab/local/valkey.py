@@ -1,6 +1,6 @@
 """The embedded broker: a Valkey on a socket that only its owner can reach.
 
-It keeps nothing on disk. The database is the only truth, and what is lost is published again.
+It keeps nothing on disk. The reconciler publishes any lost message again from the database.
 """
 
 import hashlib

@@ -28,7 +28,7 @@ def die_with(parent: int) -> None:
 
 
 def adopt_orphans() -> None:
-    """Descendants stay ours even if they detach, so that they can be counted and ended."""
+    """Become the parent of orphaned descendants, so that they can be counted and ended."""
     if _LINUX:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1)
 

@@ -1,4 +1,4 @@
-"""A solver process's view of its own CPU, memory and offspring."""
+"""A solver process's view of its own CPU, memory and child processes."""
 
 import os
 import resource

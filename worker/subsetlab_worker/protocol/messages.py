@@ -39,7 +39,7 @@ class RunRequest(BaseModel, frozen=True):
 
 
 class Reply(BaseModel, frozen=True):
-    """`must_restart` says that the process is not fit for another run."""
+    """`must_restart` says that the solver left threads or processes, so its process must end."""
 
     outcome: Outcome
     must_restart: bool = False

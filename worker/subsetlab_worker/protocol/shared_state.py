@@ -46,7 +46,7 @@ class SharedState:
         return self._header[_WARM] > 0
 
     def set_clock(self, search_seconds: float, running_at: float | None) -> None:
-        """The search's clock shows this, and is stopped or runs on from that process CPU time."""
+        """Set the search's clock. It runs on from the CPU time `running_at`; None stops it."""
         self._header[_SEARCH] = search_seconds
         self._header[_ORIGIN] = math.nan if running_at is None else running_at - search_seconds
 
@@ -55,7 +55,7 @@ class SharedState:
         return not math.isnan(self._header[_ORIGIN])
 
     def search_seconds(self, cpu_time: float) -> float:
-        """`cpu_time` must be read before this call: a clock that restarts between reads low."""
+        """Read `cpu_time` first, so that a clock that restarts meanwhile is never overestimated."""
         origin, settled = self._header[_ORIGIN], self._header[_SEARCH]
         return settled if math.isnan(origin) else max(cpu_time - origin, settled)
 

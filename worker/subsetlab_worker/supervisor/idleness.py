@@ -10,12 +10,12 @@ from subsetlab_db.errors import UNAVAILABLE
 from subsetlab_dispatch.broker import Broker
 
 LONGEST_OUTAGE_SECONDS = 900.0
-# What has never answered is more likely a wrong address than an outage.
+# If the database has never answered, a wrong address is more likely than an outage.
 FIRST_CONTACT_SECONDS = 15.0
 
 
 class Idleness:
-    """An outage is not idleness: a short one must not end every worker of a job array."""
+    """Time during an outage does not count, or a short one would end a whole job array."""
 
     def __init__(self, limit_seconds: float | None) -> None:
         self._limit = limit_seconds

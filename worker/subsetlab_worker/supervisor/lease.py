@@ -1,4 +1,4 @@
-"""A claimed job's tie to the database, kept by a thread so that the watchdog never waits on it."""
+"""Renewing a job's lease and storing its results, in a thread so that the watchdog never waits."""
 
 import logging
 import threading
@@ -41,7 +41,7 @@ class Lease:
 
     @contextmanager
     def kept(self, leaving: Callable[[], bool]) -> Iterator[None]:
-        """Renew while the job runs; then store the rest and release it, through any outage."""
+        """Renew while the job runs. Then store the rest and release it, waiting out any outage."""
         done = threading.Event()
         keeper = threading.Thread(target=self._keep, args=[done], daemon=True)
         keeper.start()
@@ -59,7 +59,7 @@ class Lease:
             if turn_is_over or not self._pending:
                 return None
             self._current = self._pending.popleft()
-        # Something in this job may have killed a worker. Record each start, to find out what.
+        # A run of this job may have killed a worker. Recording each start shows which one.
         if self._claim.interrupted:
             self._checkpoint()
         return self._current

@@ -27,7 +27,7 @@ log = logging.getLogger(__package__)
 class Pool:
     def __init__(self, config: PoolConfig) -> None:
         self._config = config
-        # Shared with the children. Celery's warm shutdown waits for their tasks; this ends them.
+        # A flag that tells the children to stop, as Celery's warm shutdown waits for their tasks.
         self._leaving = mmap.mmap(-1, 1)
         self._signalled = False
 
@@ -66,7 +66,7 @@ class Pool:
             if not self._leaving[0]:
                 self._slot.run_job(job_id)
         except OSError as error:
-            # Failing run after run in no time, this host would use up the whole queue.
+            # If it stayed, this host would quickly fail every run in the queue.
             log.error("job=%d is handed back, and this worker leaves: %s", job_id, error)
             self._leaving[0] = UNFIT
             os.kill(os.getppid(), signal.SIGTERM)

@@ -1,4 +1,4 @@
-"""One run under the watchdog, to an outcome that says why it ended."""
+"""Running one run under the watchdog, and working out why it ended."""
 
 import signal
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from subsetlab_worker.protocol.messages import RunRequest
 from subsetlab_worker.supervisor.solver_process import SolverProcess
 from subsetlab_worker.supervisor.watchdog import POLL_SECONDS, RunLimits, Watchdog
 
-# These come from outside, as from an administrator or the OOM killer, and merit another attempt.
+# An administrator or the OOM killer sends these signals, so the run is tried again.
 _KILLED_FROM_OUTSIDE = (-signal.SIGKILL, -signal.SIGTERM)
 # A time limit that the run passed replaces these reasons. A proof holds however late it came.
 _UNPROVEN = (StopReason.CONVERGED, StopReason.ITERATION_LIMIT, StopReason.CPU_LIMIT)
@@ -39,7 +39,7 @@ class Runner:
                 return outcome, attempts
 
     def _attempt(self, request: RunRequest) -> tuple[Outcome, int | None]:
-        """The outcome and, if the solver process died unasked, its exit status."""
+        """The outcome and, if the solver process died by itself, its exit status."""
         plug_in = request.solver not in BUILT_IN
         watchdog = Watchdog(self.solver.ready(), self.solver.shared, self.limits, plug_in)
         try:

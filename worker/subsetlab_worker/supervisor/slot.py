@@ -72,7 +72,7 @@ class Slot:
         except (OSError, *UNAVAILABLE):
             raise
         except Exception:
-            # Handed back, it would fail here again for ever. A lease that runs out counts.
+            # If handed back, the job would fail here for ever. An expired lease uses an attempt.
             log.exception("%s is given up", lease.ids)
             lease.lost = True
             self._solver.kill()
@@ -80,7 +80,7 @@ class Slot:
     def _renew_for_plugins(self, claim: Claim) -> None:
         """Give each experiment and retry that uses plug-ins a solver process of its own.
 
-        It then runs the code that is on disk, and leaves nothing behind for other experiments.
+        A plug-in then runs the code that is on disk, and cannot affect other experiments.
         """
         key = (claim.experiment_id, claim.retries)
         has_plugin = any(run.solver.name not in BUILT_IN for run in claim.runs)

@@ -1,4 +1,4 @@
-"""A pool child's handle on its solver process, which it restarts whenever it had to go."""
+"""A pool child's handle on its solver process, which it restarts after a kill or a crash."""
 
 import os
 import select
@@ -31,7 +31,7 @@ _SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL",
 
 
 class SolverProcess:
-    """Its shared state and data are nameless files, so nothing is left on disk when it ends."""
+    """Its shared state and data are unlinked files, so nothing is left on disk when it ends."""
 
     def __init__(self, core: int) -> None:
         self.core = core
@@ -79,7 +79,7 @@ class SolverProcess:
             os.killpg(self._process.pid, signal.SIGKILL)
         self._channel.close()
         status = self._popen.wait()
-        end_children()  # Those that left its group before it crashed have passed to us.
+        end_children()  # Descendants that left its process group are now our children.
         return status
 
     def _start(self) -> None:
@@ -94,7 +94,7 @@ class SolverProcess:
                 ),
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
-                # A solver has no business with the service's passwords.
+                # Solvers must not see the service's passwords.
                 env={k: v for k, v in os.environ.items() if k.upper() not in _SECRETS} | ONE_THREAD,
                 process_group=0,
             )

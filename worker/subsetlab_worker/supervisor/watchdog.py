@@ -1,7 +1,7 @@
 """Holds one run to its limits from outside, by psutil.
 
 A limit on time has two stages: the solver is asked to stop, and is killed if it does not.
-Memory has one.
+At the memory limit it is killed at once.
 """
 
 import time
@@ -20,8 +20,8 @@ GRACE_SECONDS = 0.5
 # Compiling, generating and preparing count toward no limit, but may not go on for ever.
 _PREPARATION_SECONDS = 3600.0
 # Finding descendants reads the whole process table, so it is done less often.
-_CENSUS_SECONDS = 0.2
-# A longer gap between two looks means that we were suspended, and the solver with us.
+_CHILD_SCAN_SECONDS = 0.2
+# A longer gap between two readings means that we were suspended, and the solver with us.
 _LONGEST_GAP = 1.0
 
 
@@ -78,7 +78,7 @@ class Watchdog:
         gap, self._looked_at = min(now - self._looked_at, _LONGEST_GAP), now
         self.wall_seconds += gap
         self._search_wall += gap if self._shared.searching else 0.0
-        if self._with_children and now - self._counted_at > _CENSUS_SECONDS:
+        if self._with_children and now - self._counted_at > _CHILD_SCAN_SECONDS:
             self._counted_at = now
             with suppress(psutil.Error):
                 self._children = self._process.children(recursive=True)

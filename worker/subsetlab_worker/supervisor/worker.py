@@ -120,7 +120,7 @@ def _start_pool(config: PoolConfig, output: IO[str] | None) -> subprocess.Popen[
         env={name: value for name, value in os.environ.items() if not name.startswith("CELERY_")}
         | ONE_THREAD
         | {"PYTHONWARNINGS": _CELERY_NOISE},
-        # Out of the terminal's reach: on Ctrl-C we stop the pool ourselves, in good order.
+        # Ctrl-C must not reach the pool: we stop it ourselves, once its jobs are handed back.
         start_new_session=True,
     )
     assert pool.stdin

@@ -22,7 +22,7 @@ function morph(old, fresh) {
   for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
   const rest = [...old.childNodes];
   for (const node of [...fresh.childNodes]) {
-    // A node with an id pairs only with its namesake, however many have come or gone before it.
+    // A node with an id is matched by that id, wherever it stands among its siblings.
     const pairs = (other, at) => (node.id ? other.id === node.id : at === 0 && !other.id);
     const place = rest.findIndex(pairs);
     if (place < 0) {
@@ -37,7 +37,7 @@ function morph(old, fresh) {
 
 async function refresh(part, address, options) {
   const response = await fetch(address, options);
-  // Signed out, or deleted: the page itself says which.
+  // The user was signed out or the experiment deleted. Reloading shows which.
   if (!options && [401, 404].includes(response.status)) location.reload();
   if (!response.ok) throw new Error(`The service answered ${response.status}.`);
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
@@ -73,7 +73,7 @@ async function refreshResults(results) {
   await redrawing;
 }
 
-// `live` is cheap, and has a `data-live` address for as long as it may change.
+// The `live` part is cheap to fetch. It has a `data-live` address for as long as it may change.
 async function follow(live, results) {
   let due = 0;
   let isFinal = !live.dataset.live;
