@@ -5,6 +5,8 @@ from typing import Any, ClassVar
 from sqlalchemy import JSON, BigInteger, Double, ForeignKey, Index, Integer, MetaData, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
+from subsetlab_core.states import JobState, RunStatus
+
 # Only an INTEGER key counts up by itself in SQLite, where it has 64 bits anyway.
 _BIG = BigInteger().with_variant(Integer, "sqlite")
 # Ids of deleted rows are never reused: a stale message or link must not find a new row.
@@ -69,7 +71,7 @@ class Dataset(Base):
 
 
 class Experiment(Base):
-    """Its status is not stored: it follows from its runs."""
+    """Its status follows from its runs. After each retry, workers load its plug-ins again."""
 
     __tablename__ = "experiments"
     __table_args__ = (_NO_REUSE,)
@@ -78,6 +80,7 @@ class Experiment(Base):
     spec: Mapped[Any] = mapped_column(JSON)
     notes: Mapped[Any] = mapped_column(JSON)
     idempotency_key: Mapped[str | None] = mapped_column(unique=True)
+    retries: Mapped[int] = mapped_column(server_default="0")
     created_at: Mapped[float]
 
 
@@ -91,6 +94,8 @@ class Instance(Base):
     digest: Mapped[str | None] = mapped_column(ForeignKey("blobs.digest"), index=True)
     seed: Mapped[int]
     dataset: Mapped[str | None]
+    target: Mapped[str | None]
+    variant: Mapped[str | None]
     size: Mapped[str | None]
     size_class: Mapped[str | None]
     regime: Mapped[str | None]
@@ -121,7 +126,7 @@ class Job(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     experiment_id: Mapped[int] = _owner("experiments.id")
     instance_id: Mapped[int] = _owner("instances.id", index=True)
-    state: Mapped[str] = mapped_column(server_default="waiting")
+    state: Mapped[str] = mapped_column(server_default=JobState.WAITING)
     published_at: Mapped[float | None]
     claimed_at: Mapped[float | None]
     lease_ends_at: Mapped[float | None]
@@ -158,7 +163,7 @@ class Run(Base):
     k: Mapped[int]
     solver: Mapped[str]
     seed: Mapped[int]
-    status: Mapped[str] = mapped_column(server_default="queued")
+    status: Mapped[str] = mapped_column(server_default=RunStatus.QUEUED)
     attempts: Mapped[int] = mapped_column(server_default="0")
     stop_reason: Mapped[str | None]
     error: Mapped[str | None]

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
-from subsetlab_db.records import RunStatus, StopReason
+from subsetlab_core.states import RunStatus, StopReason
 from subsetlab_db.runs import RunFilter
 
-OUTCOMES = {"status": get_args(RunStatus), "stop_reason": get_args(StopReason)}
+OUTCOMES: dict[str, Sequence[str]] = {"status": list(RunStatus), "stop_reason": list(StopReason)}
 
 
 @dataclass(frozen=True)
@@ -17,13 +17,8 @@ class Filter:
     chosen: list[Any]
 
 
-def chosen(where: RunFilter) -> dict[str, list[Any]]:
-    """As a query, without whatever else a page's own query holds."""
-    return where.model_dump(include=set(RunFilter.model_fields), exclude_defaults=True)
-
-
 def offered(values: Mapping[str, Sequence[Any]], where: RunFilter) -> list[Filter]:
-    """Those that tell some runs apart, and any that is in use."""
+    """The filters that tell some runs apart, and any filter that is in use."""
     filters = []
     for name in RunFilter.model_fields:
         taken, picked = values.get(name, ()), getattr(where, name)

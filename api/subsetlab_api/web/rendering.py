@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from subsetlab_api.errors import ErrorDocument
 from subsetlab_api.safety_headers import SAFETY_HEADERS
 from subsetlab_api.web import addresses
+from subsetlab_core.states import UNFINISHED, RunStatus, StopReason
 from subsetlab_core.wording import counted
 from subsetlab_experiments import report
 from subsetlab_experiments.figures import FIGURE_MEDIA_TYPES
@@ -26,16 +27,16 @@ def see_other(address: str) -> Response:
     return RedirectResponse(address, 303)
 
 
-def refusal(
+def error_response(
     request: Request, document: ErrorDocument, headers: Mapping[str, str] | None = None
 ) -> Response:
-    """A page for people and a problem document for programs."""
+    """An error page for a browser's address, or else a JSON problem document."""
     if addresses.is_page(request.scope["path"]):
         template = "sign_in.html" if document.status == 401 else "error.html"
         response = render(request, template, document.status, document=document)
     else:
         response = document.response()
-    # The answer to a crash passes through no middleware, so it needs these already.
+    # The response to an unhandled exception skips the middleware, so the headers are added here.
     response.headers.update({**SAFETY_HEADERS, **(headers or {})})
     return response
 
@@ -53,6 +54,9 @@ def _precise(value: float | None) -> str:
 
 _TEMPLATES = report.template_environment(jinja2.PackageLoader("subsetlab_api.web"))
 _TEMPLATES.globals.update(
+    RunStatus=RunStatus,
+    StopReason=StopReason,
+    UNFINISHED=UNFINISHED,
     api=addresses.API_PREFIX,
     address=addresses.address,
     figure_files=partial(addresses.files, "plots", FIGURE_MEDIA_TYPES),

@@ -10,21 +10,24 @@ from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import TIME_FLOOR, Measure
 from subsetlab_experiments.analysis.measures import PROBLEM
 from subsetlab_experiments.figures import boxes, trends
-from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureFormat, Sheet, drawn
+from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, Canvas, FigureFormat, drawn
 from subsetlab_experiments.figures.facets import CORRELATIONS, REGIMES, with_facets
-from subsetlab_experiments.figures.looks import solver_looks
 from subsetlab_experiments.figures.profiles import profiles
+from subsetlab_experiments.figures.styles import solver_styles
 
 _BOXES = (
     "Boxes span the quartiles, with the solver's marker at the median; whiskers reach 1.5 IQR and "
     "+ marks outliers. The scale is linear up to 0.1% and logarithmic above."
 )
 _SOURCES = "OD is overdetermined and UD underdetermined, followed by the kind of correlation."
-_TIES = f"Times under {1000 * TIME_FLOOR:g} ms tie."
+_TIMES = f"Times under {1000 * TIME_FLOOR:g} ms tie. A run that failed or hit a limit is unsolved."
 _PROFILES: dict[Measure, tuple[str, str]] = {
-    "cpu": ("search CPU", f"a factor of the fastest search. {_TIES}"),
-    "total_cpu": ("total CPU", f"a factor of the fastest, set-up included. {_TIES}"),
-    "rss": ("RSS", "a percentage of the lowest RSS."),
+    "cpu": ("search CPU", f"a factor of the fastest search. {_TIMES}"),
+    "total_cpu": ("total CPU", f"a factor of the fastest, set-up included. {_TIMES}"),
+    "rss": (
+        "RSS",
+        "a percentage of the lowest RSS. An answer counts even if a limit stopped its run.",
+    ),
 }
 
 
@@ -42,11 +45,11 @@ class _Entry:
     """`select` picks the runs shown.
 
     A figure that splits them by `facets` is listed only if that gives several groups, with
-    `fewest` problems in each on average: thinner ones show noise.
+    `fewest` problems in each on average: smaller groups would show only noise.
     """
 
     info: FigureInfo
-    draw: Callable[[Sheet, pd.DataFrame], None]
+    draw: Callable[[Canvas, pd.DataFrame], None]
     select: Callable[[pd.DataFrame], pd.DataFrame] = lambda runs: runs
     facets: Sequence[str] = ()
     fewest: int = 1
@@ -83,10 +86,14 @@ def render(
     entry = _catalogue(drop_limited)[name]
     shown = entry.select(with_facets(runs))
     if shown["gap"].isna().all():
-        return drawn(Sheet.say_empty, {}, format)
+        return drawn(Canvas.say_empty, {}, format)
     present = shown["solver"].unique().tolist()
-    looks = {s: look for s, look in solver_looks([*solvers, *present]).items() if s in present}
-    return drawn(lambda sheet: entry.draw(sheet, shown), looks, format)
+    styles = {
+        s: solver_style
+        for s, solver_style in solver_styles([*solvers, *present]).items()
+        if s in present
+    }
+    return drawn(lambda canvas: entry.draw(canvas, shown), styles, format)
 
 
 def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
@@ -97,8 +104,8 @@ def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
             FigureInfo(
                 "quality-time",
                 "Quality against time",
-                "Each solver over all its problems. The line follows the best quality that a "
-                "given time buys.",
+                "Each solver over all its problems. The line shows the best quality reached "
+                "within each time.",
             ),
             trends.quality_against_time,
         ),
@@ -149,8 +156,7 @@ def _profile(measure: Measure, faceted: bool, drop_limited: bool) -> _Entry:
         FigureInfo(
             f"profile-{measure.replace('_', '-')}{'-facets' if faceted else ''}",
             f"Performance profile: {subject}{', by kind of problem' if faceted else ''}",
-            f"The share of problems that each solver solved within {within} Higher is better. "
-            "A run that failed or hit a limit is never solved.",
+            f"The share of problems that each solver solved within {within} Higher is better.",
         ),
         partial(profiles, measure=measure, faceted=faceted, drop_limited=drop_limited),
         facets=("source", "scale") if faceted else (),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from subsetlab.client.connection import Connection, ServiceError, is_outage, plain
 from subsetlab_core.errors import InputError
+from subsetlab_core.states import ExperimentStatus
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ class Experiment:
 
     @property
     def finished(self) -> bool:
-        return self.status in ("done", "cancelled")
+        return self.status in (ExperimentStatus.DONE, ExperimentStatus.CANCELLED)
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Experiment.__annotations__}
@@ -93,7 +94,7 @@ class Experiment:
         """One row for each run."""
         import pandas as pd
 
-        if found := self._connection.items(f"{self._path}/runs", **_query(filters)):
+        if found := self._items("runs", **_query(filters)):
             return pd.DataFrame(found)
         return pd.read_csv(BytesIO(self.read("runs.csv", **filters)))  # For its columns.
 
@@ -101,7 +102,7 @@ class Experiment:
         """One row for each solver and group, with a column for each axis in `by`."""
         import pandas as pd
 
-        rows = self._connection.items(f"{self._path}/summary", by=by, **_query(filters))
+        rows = self._items("summary", by=by, **_query(filters))
         return pd.DataFrame([row.pop("group") | row for row in rows])
 
     def read(self, resource: str, **filters: Any) -> bytes:
@@ -111,7 +112,7 @@ class Experiment:
         ).content
 
     def save(self, resource: str, path: str | PathLike[str], **filters: Any) -> None:
-        """As `read`, but streamed to a file. One that exists is replaced only by a whole one."""
+        """As `read`, but streamed to a file. It replaces an old file only once it is complete."""
         target = Path(path)
         draft = target.with_name(f".{target.name}.{time.monotonic_ns()}.part")
         try:
@@ -129,6 +130,9 @@ class Experiment:
             with suppress(OSError):
                 draft.unlink()
 
+    def _items(self, resource: str, **query: Any) -> list[dict[str, Any]]:
+        return self._connection.items(f"{self._path}/{resource}", **query)
+
     def _update(self, document: dict[str, Any]) -> Self:
         vars(self).update({name: document[name] for name in Experiment.__annotations__})
         return self
@@ -137,6 +141,6 @@ class Experiment:
 def _query(filters: dict[str, Any]) -> dict[str, Any]:
     query = {name: plain(value) for name, value in filters.items() if value is not None}
     for name, value in query.items():
-        if value == []:  # A URL cannot say so, and would match every run.
+        if value == []:  # A URL cannot hold an empty list, so every run would match.
             raise InputError("give at least one value", name)
     return query
