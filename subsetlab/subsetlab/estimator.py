@@ -11,9 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.feature_selection import SelectorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from subsetlab import estimator_state
 from subsetlab_core.errors import InputError
 from subsetlab_fitting.results import Options, Sample, Selection
 from subsetlab_fitting.selection import requested_sizes, select
@@ -106,7 +108,29 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> Floats:
         """A DataFrame's row with a missing value in a chosen column gives NaN."""
-        return self._chosen_columns(X, np.float64) @ self.coef_[self._chosen] + self.intercept_
+        return self._predicted(self._chosen_columns(X, np.float64))
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R² on the rows that `fit` would keep.
+
+        A gap in any candidate predictor drops its row, so that every k is judged on the same rows.
+        """
+        check_is_fitted(self)
+        if self._transform is None:
+            return super().score(X, y, sample_weight)
+        frame = self._new_rows(X)
+        target = self._transform.target.read_target("y", pd.Series(column_or_1d(y)))
+        check_consistent_length(frame, target)
+        keep = self._transform.complete_rows(frame) & ~np.isnan(target)
+        weights = None if sample_weight is None else _checked_weights(sample_weight, len(frame))
+        if weights is not None:
+            keep &= weights > 0
+            weights = weights[keep]
+        if not keep.any():
+            weightless = "" if weights is None else " or a weight of 0"
+            raise InputError(f"no complete row to score: each has a missing value{weightless}")
+        predicted = self._predicted(self._transform.apply(frame[keep]))
+        return r2_score(target[keep], predicted, sample_weight=weights)
 
     def transform(self, X: ArrayLike) -> Floats:
         """The chosen columns as numbers, named by `get_feature_names_out`."""
@@ -115,8 +139,15 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """The chosen columns' names, where a dummy has its own."""
         features = super().get_feature_names_out(input_features)
-        has_text = self._encoding is not None and self._encoding.levels
+        codings = () if self._transform is None else self._transform.codings.values()
+        has_text = any(coding.levels for coding in codings)
         return self.columns_[self._chosen] if has_text else features
+
+    def __getstate__(self) -> estimator_state.State:
+        return estimator_state.packed(super().__getstate__())
+
+    def __setstate__(self, state: estimator_state.State) -> None:
+        super().__setstate__(estimator_state.unpacked(state))
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
@@ -140,14 +171,14 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             exclude=_names(self.exclude, features, "exclude"),
             weights=None if weights is None else weight,
         )
-        self._encoding: Transform | None = design.transform
+        self._transform: Transform | None = design.transform
         return Sample.of(design), [*table.notes, *design.notes], list(design.warnings)
 
     def _read_array(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], list[str]]:
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
         numbered = [f"x{j}" for j in range(X.shape[1])]
         self._features = features = list(getattr(self, "feature_names_in_", numbered))
-        self._encoding = None
+        self._transform = None
         included, excluded = (
             {find_name(name, features, field) for name in _names(given, features, field)}
             for field, given in (("include", self.include), ("exclude", self.exclude))
@@ -169,9 +200,9 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         return sample, [], []
 
     def _keep(self, selection: Selection, names: Sequence[str]) -> None:
-        """Lay the answer out over all features, those that the search never saw included."""
+        """Set the fitted attributes. They cover every feature, even one that was left out."""
         model = selection.chosen
-        sources = names if self._encoding is None else self._encoding.sources
+        sources = names if self._transform is None else self._transform.sources
         terms_of: dict[str, list[str]] = {feature: [] for feature in self._features}
         for name, source in zip(names, sources, strict=True):
             terms_of[source].append(name)
@@ -180,9 +211,9 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         chosen_sources = {sources[j] for j in model.support}
         self._chosen = np.array([name in chosen_names for name in columns])
         self._support = np.array([feature in chosen_sources for feature in self._features])
-        if self._encoding is not None:
-            terms = tuple(self._encoding.terms[j] for j in model.support)
-            self._encoding = replace(self._encoding, terms=terms)
+        if self._transform is not None:
+            terms = tuple(self._transform.terms[j] for j in model.support)
+            self._transform = replace(self._transform, terms=terms)
 
         self.columns_ = np.array(columns, dtype=object)
         self.coef_ = np.zeros(len(columns))
@@ -197,14 +228,23 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             columns=["k", "columns", "rss", "r2", "optimal", "score"],
         ).set_index("k")
 
+    def _predicted(self, chosen_columns: Floats) -> Floats:
+        return chosen_columns @ self.coef_[self._chosen] + self.intercept_
+
     def _chosen_columns(self, X: Any, dtype: Any) -> Floats:
         check_is_fitted(self)
-        if self._encoding is None:
-            return validate_data(self, X, dtype=dtype, reset=False)[:, self._support]
+        if self._transform is not None:
+            return self._transform.apply(self._new_rows(X))
+        X = validate_data(self, X, dtype=dtype, reset=False, ensure_min_samples=0)
+        return X[:, self._support]
+
+    def _new_rows(self, X: Any) -> pd.DataFrame:
         if not isinstance(X, pd.DataFrame):
-            X = check_array(X, dtype=None, ensure_all_finite=False)
+            # Without `object`, NumPy turns the numbers in a list that also has text into strings.
+            dtype = None if isinstance(X, np.ndarray) else object
+            X = check_array(X, dtype=dtype, ensure_all_finite=False, ensure_min_samples=0)
         validate_data(self, X, reset=False, skip_check_array=True)
-        return self._encoding.apply(pd.DataFrame(X).set_axis(self._features, axis=1))
+        return pd.DataFrame(X).set_axis(self._features, axis=1)
 
 
 def _names(given: Features, features: Sequence[str], field: str) -> list[str]:

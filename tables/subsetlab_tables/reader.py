@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path, PurePath
 
@@ -66,7 +67,7 @@ def read_table(
     reader = import_module(f"{__package__}.formats.{_MODULES[kind]}")
     with _failures_explained(filename, kind):
         table = reader.read(content, options, max_bytes)
-    return Table(table.frame, (*table.notes[:1], *unpacking, *table.notes[1:]))
+    return replace(table, notes=(*table.notes[:1], *unpacking, *table.notes[1:]))
 
 
 def _load(path: Path) -> bytes:

@@ -1,8 +1,11 @@
 """A table as it was read."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
+
+from subsetlab_tables.text.cells import NumberStyle
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,8 +14,10 @@ class Table:
 
     A column is float64, text, or a category of text. The last marks a column that the user or the
     file declared categorical, so it is never taken for numbers, dates or identifiers.
-    `notes` say how the file was read.
+    `notes` say how the file was read. `styles` say how numbers were written, for the columns
+    parsed from text that showed it; the stored form does not keep them.
     """
 
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
+    styles: Mapping[str, NumberStyle] = field(default_factory=dict)

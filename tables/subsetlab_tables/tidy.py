@@ -1,11 +1,13 @@
 """From the columns that any reader found to a table of numbers and text."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import listed
@@ -53,6 +55,7 @@ def tidy(
     missing_codes = pd.to_numeric(pd.Series(options.na, dtype=object), errors="coerce").dropna()
 
     columns: dict[str, Any] = {}
+    stored: dict[str, pa.Array] = {}
     texts: dict[str, pa.Array] = {}
     for name, (_, column) in zip(names, frame.items(), strict=True):
         if column.dtype.kind == "c":
@@ -62,11 +65,13 @@ def tidy(
         elif column.dtype.kind in "biuf":
             columns[name] = column.to_numpy(np.float64, na_value=np.nan)
         else:
-            texts[name] = as_text(column, options.na)
-            columns[name] = pd.array(texts[name], dtype="str")
+            text = as_text(column, options.na)
+            columns[name] = pd.array(text, dtype="str")
+            stored[name], texts[name] = split_numbers(column, text)
 
-    numbers, spelling = cells.parse_numbers(texts, options, usual)
-    columns |= {name: values.to_numpy(zero_copy_only=False) for name, values in numbers.items()}
+    numbers, styles, spelling = cells.parse_numbers(texts, options, usual)
+    for name, parsed in numbers.items():
+        columns[name] = pc.coalesce(stored[name], parsed).to_numpy(zero_copy_only=False)
     if len(missing_codes):
         for name, values in columns.items():
             if isinstance(values, np.ndarray):
@@ -77,7 +82,7 @@ def tidy(
     ]
     naming = [f"Blank or repeated names became {listed(renamed)}."] if renamed else []
     tidied = pd.DataFrame(columns, index=frame.index, copy=False)
-    return Table(tidied, tuple(dict.fromkeys([*notes, *spelling, *naming])))
+    return Table(tidied, tuple(dict.fromkeys([*notes, *spelling, *naming])), styles)
 
 
 def as_text(column: pd.Series, na: Sequence[str] = ()) -> pa.Array:
@@ -86,6 +91,21 @@ def as_text(column: pd.Series, na: Sequence[str] = ()) -> pa.Array:
         column = column.astype(object).map(cell_text, na_action="ignore").astype("str")
     text = pa.array(column, cells.TEXT, from_pandas=True)
     return cells.trimmed(text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text, na)
+
+
+def split_numbers(column: pd.Series, text: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """The cells that are stored as numbers, and the `text` of the others, each null elsewhere.
+
+    A stored number has no style: the float 1.234 must not become 1234 beside decimal commas.
+    """
+    if isinstance(column.dtype, pd.StringDtype):
+        return pa.nulls(len(text), pa.float64()), text
+    is_stored = pa.array(
+        [isinstance(cell, float | int | np.number | Decimal) for cell in column], pa.bool_()
+    )
+    # Booleans are integers too, but their text is a word.
+    is_stored = pc.and_kleene(is_stored, cells.POINT.spells(text))
+    return pc.if_else(is_stored, text, None).cast(pa.float64()), pc.if_else(is_stored, None, text)
 
 
 def cell_text(value: object) -> str:

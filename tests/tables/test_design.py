@@ -1,6 +1,6 @@
 """Preparing a table for regression."""
 
-import pickle
+import json
 from importlib.resources import files
 
 import numpy as np
@@ -11,6 +11,7 @@ from published import data_file
 from subsetlab_core.errors import InputError, LimitError
 from subsetlab_tables.column_kinds import describe_columns
 from subsetlab_tables.design.prepare import prepare
+from subsetlab_tables.design.transform import Transform
 from subsetlab_tables.reader import read_table
 from subsetlab_tables.tidy import table_from_frame
 
@@ -172,20 +173,22 @@ def test_an_expansion_has_no_products_that_add_nothing():
 
 
 def test_new_rows_are_encoded_like_the_old():
-    old = frame(c=list("uvw") * 4, cyl=pd.Categorical([4, 6] * 6), zero=0)
+    old = frame(c=list("uvww") * 3, cyl=pd.Categorical([4, 6, 6] * 4), zero=0)
+    old["b"] = [f"{i},5" for i in range(N)]
     design = prepare(table_from_frame(old), "y")
-    encoding = pickle.loads(pickle.dumps(design.transform))
-    np.testing.assert_array_equal(encoding.apply(old), design.X)
+    transform = Transform.from_plain(json.loads(json.dumps(design.transform.to_plain())))
+    assert transform == design.transform
+    np.testing.assert_array_equal(transform.apply(old), design.X)
 
     new = pd.DataFrame({"cyl": [6.0, 4.0], "c": ["w", None], "b": ["2", "3"], "a": [1, np.nan]})
     expected = [[1, 2, 0, 1, 1], [np.nan, 3, np.nan, np.nan, 0]]
-    np.testing.assert_array_equal(encoding.apply(new), expected)
+    np.testing.assert_array_equal(transform.apply(new), expected)
     with pytest.warns(UserWarning, match="never saw.*'z'"):
-        assert encoding.apply(new.assign(c="z"))[0, 2:4].tolist() == [0, 0]
+        assert transform.apply(new.assign(c="z"))[0, 2:4].tolist() == [0, 1]
     with pytest.raises(InputError, match="lack these columns: a"):
-        encoding.apply(new.drop(columns="a"))
+        transform.apply(new.drop(columns="a"))
     with pytest.raises(InputError, match="'b' must hold numbers"):
-        encoding.apply(new.assign(b=["2", "x"]))
+        transform.apply(new.assign(b=["2", "x"]))
 
 
 @pytest.mark.parametrize(

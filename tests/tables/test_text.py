@@ -130,6 +130,11 @@ def test_the_notes_say_how_the_file_was_read():
         assert fact in notes
 
 
+def test_the_style_of_each_numeric_column_is_recorded():
+    styles = read("a;b;c;d\n1.234;2,5;7;u\n2.345;3,25;8;v\n").styles
+    assert {name: style.decimal for name, style in styles.items()} == dict.fromkeys("abc", ",")
+
+
 def test_rows_keep_their_line_numbers():
     table = read('Title\n\nx,note,y\n1,a,2\n\n3,"two\nlines",4\n5,b,6\n')
     assert list(table.frame.index) == [4, 6, 8]

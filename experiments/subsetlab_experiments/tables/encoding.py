@@ -1,7 +1,16 @@
-"""The classes that an estimator pickled by release 1.0 names, under their old path."""
+"""The classes that an estimator pickled by release 1.0 names.
 
-from subsetlab_tables.design.transform import Feature as Factor
-from subsetlab_tables.design.transform import Term
-from subsetlab_tables.design.transform import Transform as Encoding
+Unpickling fills in their attributes, and the estimator then converts them.
+"""
 
-__all__ = ["Encoding", "Factor", "Term"]
+
+class Encoding:
+    """Has `terms`, and `levels` by column."""
+
+
+class Term:
+    """Has `name` and `factors`."""
+
+
+class Factor:
+    """Has `column` and `level`."""

@@ -28,5 +28,5 @@ def number_cautions(X: np.ndarray, terms: Sequence[Term], y: np.ndarray) -> Iter
     for term, column in zip(terms, X.T, strict=True):
         if column[0] == y[0] and np.array_equal(column, y):
             yield f"{term.name} equals the target, and so fits it perfectly."
-        elif term.name == term.factors[0].column and _LABEL_NAME.search(term.name):
+        elif term.name == term.features[0].column and _LABEL_NAME.search(term.name):
             yield f"{term.name} is used as a number; exclude it if it is an identifier or a date."

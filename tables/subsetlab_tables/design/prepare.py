@@ -12,6 +12,7 @@ from subsetlab_core.wording import counted, listed, quoted
 from subsetlab_tables.column_kinds import ColumnInfo, describe, levels_of
 from subsetlab_tables.column_names import find_name
 from subsetlab_tables.design.cautions import number_cautions, spelling_cautions
+from subsetlab_tables.design.coding import Coding
 from subsetlab_tables.design.complete_rows import checked_weights, complete_rows
 from subsetlab_tables.design.terms import drop_redundant, plain_terms, products
 from subsetlab_tables.design.transform import Feature, Term, Transform, design_matrix
@@ -73,13 +74,14 @@ def prepare(
     predictors, unusable = _choose_predictors(infos, columns, keep_redundant)
     barred |= {info.name: info.remark for info in unusable}
 
-    response, coding = _response(target, columns[target])
+    response, target_levels, notes = _response(target, columns[target])
     used = {name: columns[name] for name in (target, *predictors)}
     if weights is not None:
         used[weights] = checked_weights(weights, columns[weights])
     keep, warnings = complete_rows(used, weights)
     warnings += [f"Left out {info.name}: {info.remark}." for info in unusable]
     y = response[keep]
+    row_weights = None if weights is None else used[weights].to_numpy()[keep]
 
     levels = {n: levels_of(used[n][keep]) for n in predictors if used[n].dtype.kind != "f"}
     warnings += [
@@ -88,10 +90,10 @@ def prepare(
         if len(found) == 1
     ]
     terms = plain_terms(predictors, levels, columns)
-    coding += _dummy_notes(terms, levels)
+    notes += _dummy_notes(terms, levels)
     if expand:
         _check_design_size(len(y), len(terms) * (len(terms) + 3) // 2, max_bytes, "expand")
-        coding.append(f"Added the squares and products of {counted(len(terms), 'column')}.")
+        notes.append(f"Added the squares and products of {counted(len(terms), 'column')}.")
         terms += products(terms, columns)
     _check_design_size(len(y), len(terms), max_bytes, None)
     forced = _forced_terms(include, terms, columns, barred)
@@ -107,16 +109,23 @@ def prepare(
     if not terms:
         raise InputError(" ".join(["no column is left to predict from.", *warnings[:12]]))
 
+    codings = {
+        name: Coding(levels[name], _commonest(used[name][keep], levels[name], row_weights))
+        if name in levels
+        else Coding(style=table.styles.get(name))
+        for name in predictors
+    }
+    target_coding = Coding(target_levels, style=table.styles.get(target))
     return Design(
         X=X,
         y=y,
         columns=tuple(term.name for term in terms),
         target=target,
-        weights=None if weights is None else used[weights].to_numpy()[keep],
+        weights=row_weights,
         forced=tuple(j for j, term in enumerate(terms) if term in forced),
-        notes=(f"Kept {len(y):,} of {len(keep):,} rows.", *coding),
+        notes=(f"Kept {len(y):,} of {len(keep):,} rows.", *notes),
         warnings=tuple(warnings),
-        transform=Transform(tuple(terms), levels),
+        transform=Transform(tuple(terms), codings, target_coding),
     )
 
 
@@ -145,12 +154,13 @@ def _choose_predictors(
     return predictors, unusable
 
 
-def _response(name: str, column: pd.Series) -> tuple[np.ndarray, list[str]]:
+def _response(name: str, column: pd.Series) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
+    """The target as numbers and, if it is text, its two levels and a note that names them."""
     info = describe(name, column)
     if info.kind == "empty":
         raise InputError(f"column {name!r} has no values", "target")
     if column.dtype.kind == "f":
-        return column.to_numpy(), []
+        return column.to_numpy(), (), []
     if info.kind == "mixed":
         advice = "Correct it, or list it in the option na if it means 'missing'"
         raise InputError(f"column {name!r}: {info.remark}. {advice}", "target")
@@ -159,14 +169,20 @@ def _response(name: str, column: pd.Series) -> tuple[np.ndarray, list[str]]:
         reason = f"column {name!r} must hold numbers, or text with two values ({info.remark})"
         raise InputError(reason, "target")
     note = f"The target {name} is 0 for {quoted(levels[0])} and 1 for {quoted(levels[1])}."
-    return Feature(name, levels[1]).values(column), [note]
+    return Feature(name, levels[1]).values(column), levels, [note]
+
+
+def _commonest(column: pd.Series, levels: Sequence[str], weights: np.ndarray | None) -> str:
+    """The level with the most rows, or the most weight. The first of equals wins."""
+    counts = pd.Series(1.0 if weights is None else weights, column.index)
+    return counts.groupby(column.array).sum()[list(levels)].idxmax()
 
 
 def _dummy_notes(terms: Sequence[Term], levels: Mapping[str, Sequence[str]]) -> list[str]:
     return [
         f"Encoded {name} as {listed(dummies)}, against {quoted(found[0])}."
         for name, found in levels.items()
-        if (dummies := [term.name for term in terms if term.factors[0].column == name])
+        if (dummies := [term.name for term in terms if term.features[0].column == name])
     ]
 
 
@@ -183,8 +199,8 @@ def _forced_terms(
 ) -> set[Term]:
     by_name: dict[str, list[Term]] = {name: [] for name in columns}
     for term in terms:
-        if len(term.factors) == 1:
-            by_name[term.factors[0].column].append(term)
+        if len(term.features) == 1:
+            by_name[term.features[0].column].append(term)
         by_name[term.name] = [term]
     forced = set()
     for wanted in include:

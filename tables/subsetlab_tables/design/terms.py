@@ -26,7 +26,7 @@ def products(terms: Sequence[Term], reserved: Collection[str]) -> list[Term]:
     pairs = [(first, second) for i, second in enumerate(terms) for first in terms[: i + 1]]
     names = [f"{a.name}^2" if a is b else f"{a.name}*{b.name}" for a, b in pairs]
     names = unique_names(names, [*reserved, *(term.name for term in terms)])
-    return [Term(name, a.factors + b.factors) for name, (a, b) in zip(names, pairs, strict=True)]
+    return [Term(name, a.features + b.features) for name, (a, b) in zip(names, pairs, strict=True)]
 
 
 def drop_redundant(

@@ -1,16 +1,17 @@
 """How the columns of a table become the columns of a design matrix."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from subsetlab_core.errors import InputError
-from subsetlab_core.wording import listed, quoted
-from subsetlab_tables.column_kinds import describe
-from subsetlab_tables.tidy import as_text, column_names, table_from_frame
+from subsetlab_core.wording import listed
+from subsetlab_tables.design.coding import Coding
+from subsetlab_tables.text.cells import NumberStyle
+from subsetlab_tables.tidy import column_names
 
 
 @dataclass(frozen=True)
@@ -31,61 +32,73 @@ class Term:
     """One column of the design: the product of its features."""
 
     name: str
-    factors: tuple[Feature, ...]
+    features: tuple[Feature, ...]
 
 
 @dataclass(frozen=True)
 class Transform:
-    """The design's terms, and the levels that each text column had, the baseline first."""
+    """Everything that a fit learnt about reading rows.
+
+    `codings` has every candidate predictor, whether or not a term uses it.
+    """
 
     terms: tuple[Term, ...]
-    levels: Mapping[str, tuple[str, ...]]
+    codings: Mapping[str, Coding]
+    target: Coding
 
     @property
     def sources(self) -> tuple[str, ...]:
         """The input column of each design column; for a product, that of its first feature."""
-        return tuple(term.factors[0].column for term in self.terms)
+        return tuple(term.features[0].column for term in self.terms)
 
     def apply(self, frame: pd.DataFrame) -> np.ndarray:
-        """Encode new rows, matching columns by name. Every row is kept; a missing cell gives NaN.
+        """Encode new rows, matching columns by name. A missing cell gives NaN.
 
-        A level that the design never saw counts as the baseline, with a warning.
+        A level that the fit never saw counts as the commonest one, with a warning.
         """
-        frame = frame.set_axis(column_names(frame), axis=1).reset_index(drop=True)
-        needed = dict.fromkeys(feature.column for term in self.terms for feature in term.factors)
-        if absent := [name for name in needed if name not in frame]:
-            raise InputError(f"the new rows lack these columns: {listed(absent)}")
+        needed = dict.fromkeys(feature.column for term in self.terms for feature in term.features)
         columns = {
-            name: self._text(name, frame[name]) if name in self.levels else _numbers(frame[name])
-            for name in needed
+            name: self.codings[name].read(name, column)
+            for name, column in _named(frame, list(needed)).items()
         }
         return design_matrix(self.terms, columns, np.ones(len(frame), dtype=bool))
 
-    def _text(self, name: str, column: pd.Series) -> pd.Series:
-        text = pd.Series(pd.array(as_text(column), dtype="str"))
-        if unseen := sorted(set(text.dropna().unique()) - set(self.levels[name])):
-            warnings.warn(
-                f"column {name!r} has levels that the fit never saw, taken as the baseline "
-                f"{quoted(self.levels[name][0])}: {listed([quoted(level) for level in unseen])}",
-                stacklevel=2,
-            )
-        return text
+    def complete_rows(self, frame: pd.DataFrame) -> np.ndarray:
+        """Which rows have a value in every candidate predictor."""
+        complete = np.ones(len(frame), dtype=bool)
+        for name, column in _named(frame, list(self.codings)).items():
+            complete &= ~self.codings[name].gaps(column)
+        return complete
+
+    def to_plain(self) -> dict[str, Any]:
+        """Data that JSON can hold. Pickles store it, so renaming a field changes their format."""
+        return asdict(self)
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> Self:
+        terms = tuple(
+            Term(term["name"], tuple(Feature(**feature) for feature in term["features"]))
+            for term in plain["terms"]
+        )
+        codings = {name: _coding(**coding) for name, coding in plain["codings"].items()}
+        return cls(terms, codings, _coding(**plain["target"]))
 
 
-def _numbers(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "biuf":
-        return pd.Series(column.to_numpy(np.float64, na_value=np.nan))
-    numbers = table_from_frame(column.astype(object).to_frame()).frame.iloc[:, 0]
-    if numbers.dtype.kind != "f":
-        remark = describe(str(column.name), numbers).remark
-        raise InputError(f"column {column.name!r} must hold numbers, as it did before ({remark})")
-    return numbers
+def _coding(levels: Sequence[str], commonest: str | None, style: dict[str, str] | None) -> Coding:
+    return Coding(tuple(levels), commonest, NumberStyle(**style) if style else None)
+
+
+def _named(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, pd.Series]:
+    frame = frame.set_axis(column_names(frame), axis=1)
+    if absent := [name for name in names if name not in frame]:
+        raise InputError(f"the new rows lack these columns: {listed(absent)}")
+    return {name: frame[name] for name in names}
 
 
 def design_matrix(
     terms: Sequence[Term], columns: Mapping[str, pd.Series], keep: np.ndarray
 ) -> np.ndarray:
-    """The terms' values in the rows to keep, stored by column, which is how they are written."""
+    """The terms' values in the rows to keep, in column-major order."""
     rows = slice(None) if keep.all() else np.flatnonzero(keep)
     matrix = np.empty((np.count_nonzero(keep), len(terms)), order="F")
     written: dict[Feature, np.ndarray] = {}
@@ -99,7 +112,7 @@ def design_matrix(
 
     with np.errstate(over="ignore", invalid="ignore"):
         for term, column in zip(terms, matrix.T, strict=True):
-            first, *others = term.factors
+            first, *others = term.features
             column[:] = values(first)
             for feature in others:
                 column *= values(feature)

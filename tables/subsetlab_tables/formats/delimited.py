@@ -1,5 +1,6 @@
 """CSV, TSV and whitespace-separated text."""
 
+from dataclasses import replace
 from itertools import islice
 
 from subsetlab_tables.options import ReadOptions
@@ -25,6 +26,7 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
     layout = find_layout(sample, options)
     usual = _USUAL_STYLES.get(delimiter, cells.POINT_IS_DECIMAL)
 
+    style = None
     large = len(content) >= LARGE_BYTES
     if large and (regular := read_regular(content, delimiter, sample, layout, options)):
         frame, style = regular
@@ -35,4 +37,8 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
 
     frame, naming = name_columns(frame, layout)
     how = f"Read as text separated by {DELIMITERS.get(delimiter, repr(delimiter))}, in {encoding}."
-    return tidy(frame, options, [how, *layout.notes, *remarks, *naming], usual)
+    table = tidy(frame, options, [how, *layout.notes, *remarks, *naming], usual)
+    if style is None:
+        return table
+    numeric = table.frame.columns[table.frame.dtypes == "float64"]
+    return replace(table, styles={name: table.styles.get(name, style) for name in numeric})

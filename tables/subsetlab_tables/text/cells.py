@@ -128,8 +128,8 @@ def _plain(cell: str) -> str:
 
 def parse_numbers(
     columns: Mapping[str, pa.Array], options: ReadOptions, usual: UsualStyles
-) -> tuple[dict[str, pa.Array], list[str]]:
-    """The values of those columns that hold only numbers, and notes on how they were spelled.
+) -> tuple[dict[str, pa.Array], dict[str, NumberStyle], list[str]]:
+    """The values of the columns that hold only numbers, their styles where known, and notes.
 
     A column that reads both ways, as 1,234 does, follows the columns that read only one way, or
     failing those, what is `usual` in this kind of file.
@@ -138,18 +138,20 @@ def parse_numbers(
     cells = {name: without(column, MISSING_AMONG_NUMBERS) for name, column in columns.items()}
     fits = {name: [s for s in styles if s.spells_all(column)] for name, column in cells.items()}
     evident = {fit[0] for fit in fits.values() if len(fit) == 1}
-    numbers, notes = {}, []
+    numbers, known, notes = {}, {}, []
     for name, fit in fits.items():
         if not fit:
             continue
         column, style = cells[name], fit[0]
         if len(fit) > 1 and _holds(column, "[.,]"):
-            style = _settle(name, column, evident, usual)
+            style = known[name] = _settle(name, column, evident, usual)
+        elif column.null_count < len(column) and (len(fit) == 1 or len(evident) == 1):
+            known[name] = style if len(fit) == 1 else next(iter(evident))
         numbers[name] = style.parse_plain(column)
         if numbers[name] is None:
             numbers[name] = style.parse(column)
             notes += _spelling_notes(column, style)
-    return numbers, notes
+    return numbers, known, notes
 
 
 def _holds(cells: pa.Array, pattern: str) -> bool:
