@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path, PurePath
 
 from subsetlab_core.errors import InputError, LimitError
+from subsetlab_tables.damage import DamageError
 from subsetlab_tables.formats.compression import expand, zip_members
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.size_limit import DEFAULT_MAX_BYTES
@@ -102,15 +103,14 @@ def _format_of(content: bytes, filename: str) -> str:
 
 @contextmanager
 def _failures_explained(filename: str, kind: str) -> Iterator[None]:
-    """The formats' libraries meet a damaged file with any exception or warning at all."""
+    """Name the file in an error about damage or memory. Any other exception is not its fault."""
     try:
+        # The formats' libraries also warn about a damaged file.
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
     except MemoryError as error:
         raise LimitError(f"{filename} does not fit in memory") from error
-    except BaseException as error:  # A panic in a Rust library is no Exception.
-        detail = "".join(filter(str.isprintable, str(error)[:120])) or type(error).__name__
+    except DamageError as error:
+        detail = "".join(filter(str.isprintable, str(error)[:120]))
         reason = f"{filename} is a damaged or unsupported {kind} file ({detail})"
         raise InputError(reason) from error

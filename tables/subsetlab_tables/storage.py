@@ -10,10 +10,12 @@ import pandas as pd
 import pyarrow as pa
 
 from subsetlab_core.errors import InputError
+from subsetlab_tables.damage import DamageError, parsing, require
 from subsetlab_tables.table import Table
 
 _KEY = b"subsetlab.table"
 _VERSION = 1
+_TYPES = {pa.float64(), pa.string(), pa.large_string()}
 _ROW_NUMBERS = ""  # No column of a table has a blank name.
 
 
@@ -35,12 +37,19 @@ def from_parquet(content: bytes) -> Table:
     import pyarrow.parquet as pq
 
     try:
-        stored = pq.ParquetFile(pa.BufferReader(content)).read()
-        metadata = json.loads((stored.schema.metadata or {})[_KEY])
-    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+        with parsing():
+            stored = pq.ParquetFile(pa.BufferReader(content)).read()
+            stored.validate(full=True)
+            metadata = json.loads((stored.schema.metadata or {}).get(_KEY, "{}"))
+        require(isinstance(metadata, dict) and "version" in metadata, "it has no version")
+        if metadata["version"] != _VERSION:
+            raise InputError("the table was stored by a newer subsetlab; upgrade this one")
+        require("notes" in metadata, "it has no notes")
+        kinds = [getattr(kind, "value_type", kind) for kind in stored.schema.types]
+        require(kinds[:1] == [pa.int64()] and set(kinds[1:]) <= _TYPES, "a column has another type")
+        with parsing():
+            frame = stored.remove_column(0).to_pandas(ignore_metadata=True)
+    except DamageError as error:
         raise InputError("the stored table is damaged; upload it again") from error
-    if metadata["version"] != _VERSION:
-        raise InputError("the table was stored by a newer subsetlab; upgrade this one")
-    frame = stored.remove_column(0).to_pandas(ignore_metadata=True)
     frame.index = pd.Index(stored.column(0).to_numpy())
     return Table(frame, tuple(metadata["notes"]))

@@ -1,6 +1,7 @@
 """The binary formats, the limit on expansion, damaged files and the stored form."""
 
 import datetime
+import errno
 import gzip
 import tracemalloc
 import zipfile
@@ -188,17 +189,96 @@ def test_expansion_is_refused_before_it_is_allocated(kind):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("kind", [*FILES, "R"])
-def test_damage_raises_only_input_errors(kind):
-    content = FILES.get(kind) or gzip.decompress((R_FILES / "workspace.RData").read_bytes())
-    with pytest.raises(InputError):
-        read(content[: len(content) - 29])
+RECORDS = np.array([(1, "ab"), (2, "cd"), (4, "ab"), (3, "cd")], [("y", "f8"), ("t", "U2")])
+UNCHECKED = {
+    # With no checksum, the damage reaches the code that walks what the library parsed.
+    "R workspace": gzip.decompress((R_FILES / "workspace.RData").read_bytes()),
+    "R frame": gzip.decompress((R_FILES / "homes.rds").read_bytes()),
+    "R list": gzip.decompress((R_FILES / "study.RData").read_bytes()),
+    "npy": saved(lambda stream: np.save(stream, RECORDS)),
+}
+
+
+def damaged_copies(content, count):
     generator = np.random.default_rng(0)
-    for _ in range(30):
+    for _ in range(count):
         damaged = bytearray(content)
-        damaged[generator.integers(len(content))] = generator.integers(256)
+        # Small values are the type codes and lengths of most formats.
+        damaged[generator.integers(len(content))] = generator.integers(generator.choice([26, 256]))
+        yield bytes(damaged)
+
+
+@pytest.mark.parametrize("kind", FILES | UNCHECKED)
+def test_damage_raises_only_input_errors(kind):
+    content = (FILES | UNCHECKED)[kind]
+    with pytest.raises(InputError, match="damaged"):
+        read(content[: len(content) - 29])
+    for damaged in damaged_copies(content, 100):
         with suppress(InputError):
-            prepare(read_table(bytes(damaged), "damaged", max_bytes=1 << 24), "y")
+            prepare(read_table(damaged, "upload", max_bytes=1 << 24), "y")
+
+
+def test_damage_to_the_stored_form_raises_only_input_errors():
+    content = Path(__file__).with_name("stored_table_v1.parquet").read_bytes()
+    for damaged in damaged_copies(content, 300):
+        with suppress(InputError):
+            prepare(from_parquet(damaged), "y")
+
+
+def r_integers(*values):
+    return np.array([13, len(values), *values], ">i4").tobytes()
+
+
+@pytest.mark.parametrize(
+    ("content", "fault"),
+    [
+        (UNCHECKED["R list"].replace(r_integers(4, 2), r_integers(4, 3)), "wrong shape"),
+        (UNCHECKED["npy"].replace(b"a\0\0\0", b"a\0\0\7"), "invalid text"),
+        (FILES["mat"] + bytes(3), "cut short"),
+    ],
+    ids=["R", "npy", "mat"],
+)
+def test_a_broken_structure_is_named(content, fault):
+    with pytest.raises(InputError, match=f"damaged.*{fault}"):
+        read(content)
+
+
+def raising(error):
+    def fail(*args, **kwargs):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("kind", "function"),
+    [
+        ("gzip", "compression.check_size"),
+        ("zip", "delimited.gather"),
+        ("xlsx", "workbook._text"),
+        ("xlsx", "workbook._column_number"),
+        ("parquet", "parquet._text_size"),
+        ("parquet", "parquet.tidy"),
+        ("npz matrix", "npz.from_array"),
+        ("mat", "matlab._count_cells"),
+        ("mat", "matlab._variable"),
+        ("R frame", "rfiles._vector"),
+    ],
+)
+def test_a_bug_of_ours_is_not_blamed_on_the_file(monkeypatch, kind, function):
+    monkeypatch.setattr(f"subsetlab_tables.formats.{function}", raising(KeyError("our bug")))
+    with pytest.raises(KeyError, match="our bug"):
+        read((FILES | UNCHECKED)[kind])
+
+
+@pytest.mark.parametrize("error", [ImportError("no codec"), OSError(errno.EROFS, "read-only")])
+def test_a_fault_of_the_environment_is_not_blamed_on_the_file(monkeypatch, error):
+    stored = to_parquet(read(FILES["parquet"]))
+    monkeypatch.setattr("pyarrow.parquet.ParquetFile", raising(error))
+    with pytest.raises(type(error)):
+        read(FILES["parquet"])
+    with pytest.raises(type(error)):
+        from_parquet(stored)
 
 
 def test_a_missing_file_is_an_input_error(tmp_path):

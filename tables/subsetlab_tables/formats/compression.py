@@ -10,6 +10,7 @@ from io import BytesIO
 from typing import Any
 
 from subsetlab_core.errors import InputError
+from subsetlab_tables.damage import parsed, parsing
 from subsetlab_tables.size_limit import check_size
 
 _CHUNK = 1 << 20
@@ -26,10 +27,10 @@ def expand(content: bytes, max_bytes: int) -> tuple[bytes, list[str]]:
         open_stream = _OPENERS[method][1]
         # A first pass only counts, so that a file past the limit is refused in constant memory.
         with open_stream(BytesIO(content)) as stream:
-            while stream.read(_CHUNK):
+            for _ in parsed(iter(lambda: stream.read(_CHUNK), b"")):
                 check_size(stream.tell(), max_bytes)
             size = stream.tell()
-        with open_stream(BytesIO(content)) as stream:
+        with parsing(), open_stream(BytesIO(content)) as stream:
             content = stream.read(size)
     elif len(members := zip_members(content)) == 1 and not members[0].endswith(".npy"):
         with open_zip(content, max_bytes) as archive:
@@ -49,15 +50,16 @@ def zip_members(content: bytes) -> list[str]:
     """The files in a zip archive, or none if the content is not one."""
     if not content.startswith(b"PK\3\4"):
         return []
-    with zipfile.ZipFile(BytesIO(content)) as archive:
+    with parsing(), zipfile.ZipFile(BytesIO(content)) as archive:
         names = archive.namelist()
     return [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX")]
 
 
 def open_zip(content: bytes, max_bytes: int) -> zipfile.ZipFile:
-    archive = zipfile.ZipFile(BytesIO(content))
+    with parsing():
+        archive = zipfile.ZipFile(BytesIO(content))
     members = archive.infolist()
-    # zipfile bounds what one read expands to for these two methods only.
+    # With any other method, zipfile may expand far more than a read asks for.
     if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
         raise InputError("the archive uses an unusual compression method; extract the table")
     check_size(sum(member.file_size for member in members), max_bytes)
@@ -66,5 +68,5 @@ def open_zip(content: bytes, max_bytes: int) -> zipfile.ZipFile:
 
 def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
     """No more than the declared size is expanded; a longer member then fails its checksum."""
-    with archive.open(name) as stream:
+    with parsing(), archive.open(name) as stream:
         return stream.read(archive.getinfo(name).file_size + 1)

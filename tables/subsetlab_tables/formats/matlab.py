@@ -13,6 +13,7 @@ import scipy.io
 import scipy.sparse
 
 from subsetlab_core.errors import InputError
+from subsetlab_tables.damage import parsing, require
 from subsetlab_tables.formats.variables import Variable, from_array, table_of
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.size_limit import BYTES_PER_CELL, check_size
@@ -26,10 +27,11 @@ _COMPLEX_FLAG = 0x800
 
 
 def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
-    # Version 4 has no header, and so starts with a small integer, and no compression.
+    # A zero among the first bytes marks version 4, which has no header and no compression.
     if 0 not in content[:4]:
         _check_variables(content, max_bytes)
-    loaded = scipy.io.loadmat(BytesIO(content), spmatrix=False)
+    with parsing():
+        loaded = scipy.io.loadmat(BytesIO(content), spmatrix=False)
     variables = {
         name: _variable(value, max_bytes)
         for name, value in loaded.items()
@@ -47,8 +49,9 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
 def _variable(value: Any, max_bytes: int) -> Variable:
     if scipy.sparse.issparse(value):
         check_size(math.prod(value.shape) * BYTES_PER_CELL, max_bytes)
-        value = value.tocsc()
-        value.check_format(full_check=True)
+        with parsing():
+            value = value.tocsc()
+            value.check_format(full_check=True)
         return from_array(value.toarray())
     if type(value) is not np.ndarray:
         return None
@@ -71,52 +74,64 @@ def _check_variables(content: bytes, max_bytes: int) -> None:
     size = 0
     for kind, data in _elements(memoryview(content)[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
-            _, declared = struct.unpack(f"{order}II", zlib.decompressobj().decompress(data, 8))
+            _, declared = _words(_inflated(data, 8), 2, order)
             check_size(size + declared, max_bytes)
-            expanded = zlib.decompressobj().decompress(data, declared + 8)
-            [(kind, data)] = _elements(memoryview(expanded), order)
+            inner = list(_elements(_inflated(data, declared + 8), order))
+            require(len(inner) == 1, "a compressed variable is not one array")
+            kind, data = inner[0]
         size += max(len(data), _count_cells(kind, data, order) * BYTES_PER_CELL)
         check_size(size, max_bytes)
 
 
+def _inflated(data: memoryview, most_bytes: int) -> memoryview:
+    with parsing():
+        return memoryview(zlib.decompressobj().decompress(data, most_bytes))
+
+
+def _words(data: memoryview, count: int, order: str) -> tuple[int, ...]:
+    """The first `count` unsigned integers of four bytes."""
+    require(len(data) >= 4 * count, "a variable is cut short")
+    return struct.unpack_from(f"{order}{count}I", data)
+
+
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
     while data:
-        kind, length = struct.unpack_from(f"{order}II", data)
-        if kind >> 16:  # Up to four bytes share their tag's eight.
+        kind, length = _words(data, 2, order)
+        if kind >> 16:  # The short form packs the type, the length and the data into 8 bytes.
             kind, length, start, end = kind & 0xFFFF, kind >> 16, 4, 8
         else:
             start, end = 8, 8 + length + (0 if kind == _COMPRESSED else -length % 8)
-        if start + length > min(end, len(data)):
-            raise ValueError("a variable is cut short")
+        require(start + length <= min(end, len(data)), "a variable is cut short")
         yield kind, data[start : start + length]
         data = data[end:]
 
 
 def _count_cells(kind: int, data: memoryview, order: str) -> int:
     """The cells that an array declares, with those of the arrays in it."""
-    if kind != _MATRIX:
-        raise ValueError("an array was expected")
+    require(kind == _MATRIX, "an array was expected")
     if not data:
         return 0
     parts = list(_elements(data, order))
-    flags, _ = struct.unpack(f"{order}II", parts[0][1])
+    require(len(parts) >= 3 and len(parts[0][1]) == 8, "an array has a broken header")
+    flags, _ = _words(parts[0][1], 2, order)
     array_class = flags & 0xFF
     cells = 1
     if array_class != _OPAQUE:
-        rows, *others = np.frombuffer(parts[1][1], f"{order}u4").tolist()
-        cells = rows * math.prod(others)
+        shape = parts[1][1]
+        require(shape and len(shape) % 4 == 0, "an array has a broken shape")
+        cells = math.prod(_words(shape, len(shape) // 4, order))
     # After the flags, the shape and the name come either more arrays or the values themselves.
     names = {_CELL: 0, _STRUCT: 2, _OBJECT: 3, _FUNCTION: 0, _OPAQUE: 1}.get(array_class)
     if names is not None:
+        require(len(parts) >= 3 + names, "an array has too few parts")
         inner = parts[3 + names :]
         expected = 1 if array_class in (_FUNCTION, _OPAQUE) else cells
         if array_class in (_STRUCT, _OBJECT):
-            [name_length] = struct.unpack(f"{order}I", parts[1 + names][1])
+            [name_length] = _words(parts[1 + names][1], 1, order)
             expected *= len(parts[2 + names][1]) // max(name_length, 1)
-        if len(inner) != expected:
-            raise ValueError("an array has the wrong number of parts")
+        require(len(inner) == expected, "an array has the wrong number of parts")
         return cells + sum(_count_cells(*part, order) for part in inner)
     expected = (3 if array_class == _SPARSE else 1) + bool(flags & _COMPLEX_FLAG)
-    if len(parts) != 3 + expected or any(part[0] not in _VALUE_TYPES for part in parts):
-        raise ValueError("an array has values of an unknown type")
+    require(len(parts) == 3 + expected, "an array has the wrong number of parts")
+    require(all(part[0] in _VALUE_TYPES for part in parts), "an array has an unknown type")
     return cells

@@ -6,6 +6,7 @@ from io import BytesIO
 import numpy as np
 
 from subsetlab_core.errors import InputError
+from subsetlab_tables.damage import parsing
 from subsetlab_tables.formats.compression import open_zip, read_member, zip_members
 from subsetlab_tables.formats.variables import Variable, from_array, table_of
 from subsetlab_tables.options import ReadOptions
@@ -29,14 +30,17 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
             )
         size += math.prod(shape) * max(dtype.itemsize, BYTES_PER_CELL)
         check_size(size, max_bytes)
-        variables[name] = from_array(np.load(BytesIO(member), allow_pickle=False))
+        with parsing():
+            array = np.load(BytesIO(member), allow_pickle=False)
+        variables[name] = from_array(array)
     return table_of(variables, "a NumPy file", options)
 
 
 def _header(member: bytes) -> tuple[tuple[int, ...], np.dtype]:
     stream = BytesIO(member)
-    if np.lib.format.read_magic(stream) == (1, 0):
-        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-    else:
-        shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+    with parsing():
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
     return shape, dtype

@@ -1,5 +1,6 @@
 """R's RData and rds files. They are parsed as data: no function or promise in them is run."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -7,25 +8,25 @@ import numpy as np
 import pandas as pd
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
 
+from subsetlab_tables.damage import parsing, require
 from subsetlab_tables.formats.variables import Variable, table_of
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.size_limit import check_size
 from subsetlab_tables.table import Table
 from subsetlab_tables.tidy import stored_factor
 
-# R stores 1:n, and as.character of it, as a rule. These are the bytes for each element expanded.
+# R stores 1:n and as.character(1:n) without their elements. Expanded, each takes this many bytes.
 _COMPACT_FORMS = {b"compact_intseq": 8, b"compact_realseq": 8, b"deferred_string": 400}
 _SECONDS = {"Date": 86400, "POSIXct": 1}
+_NUMERIC_CLASSES = {"integer64", *_SECONDS}
 
 
 def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
     workspace = content.startswith(b"RD")
-    parsed = parse_data(
-        content,
-        altrep_constructor_dict=_limited_expanders(max_bytes),
-        extension=".rda" if workspace else ".rds",
-    )
-    objects = dict(_pairs(parsed.object)) if workspace else {"data": parsed.object}
+    expanders, extension = _limited_expanders(max_bytes), ".rda" if workspace else ".rds"
+    with parsing():
+        root = parse_data(content, altrep_constructor_dict=expanders, extension=extension).object
+    objects = dict(_pairs(root)) if workspace else {"data": root}
     encoding = options.encoding or "utf-8"
     variables = {name: _variable(found, encoding) for name, found in objects.items()}
     return table_of(variables, "an R file", options)
@@ -50,11 +51,13 @@ def _limited_expanders(max_bytes: int) -> Mapping[bytes, Callable[[RObject], Any
 def _pairs(pairlist: RObject | None) -> Iterator[tuple[str, RObject]]:
     while pairlist is not None and pairlist.info.type == RObjectType.LIST and pairlist.tag:
         symbol = pairlist.tag.referenced_object or pairlist.tag
+        require(symbol.info.type == RObjectType.SYM, "a name is not a symbol")
         value, pairlist = pairlist.value
         yield _text(symbol.value, "utf-8") or "", value
 
 
 def _text(characters: RObject, encoding: str) -> str | None:
+    require(characters.info.type == RObjectType.CHAR, "a text holds something else")
     if characters.value is None:
         return None
     if characters.info.gp & CharFlags.UTF8:
@@ -77,6 +80,7 @@ def _variable(found: RObject, encoding: str) -> Variable:
     if found.info.type == RObjectType.VEC:
         names = _texts(attributes.get("names"), encoding) or [""] * len(found.value)
         names = [name or f"V{place}" for place, name in enumerate(names, 1)]
+        require(len(names) == len(found.value), "a list has the wrong number of names")
         if classes and not {"data.frame", "list"} & set(classes):
             return None  # A fitted model or the like.
         members = [_variable(member, encoding) for member in found.value]
@@ -91,14 +95,31 @@ def _variable(found: RObject, encoding: str) -> Variable:
     else:
         return None
 
-    shape = attributes["dim"].value if "dim" in attributes else []
+    shape = _shape(attributes["dim"], len(values)) if "dim" in attributes else []
     if len(shape) > 2:
         return None
     if len(shape) == 2 and shape[1] > 1:
-        labels = attributes["dimnames"].value[1] if "dimnames" in attributes else None
-        columns = _texts(labels, encoding) or None
+        columns = _texts(_column_labels(attributes.get("dimnames")), encoding) or None
+        require(not columns or len(columns) == shape[1], "a matrix has the wrong number of names")
         return pd.DataFrame(values.reshape(shape, order="F"), columns=columns)
+    if _NUMERIC_CLASSES & set(classes):
+        require(values.dtype.kind == "f", "a date or a long integer is stored as text")
     return _vector(values, classes, _texts(attributes.get("levels"), encoding))
+
+
+def _shape(dim: RObject, size: int) -> list[int]:
+    require(dim.info.type == RObjectType.INT, "an array's shape is not whole numbers")
+    shape = np.ma.filled(dim.value, -1).tolist()
+    require(min(shape, default=0) >= 0 and math.prod(shape) == size, "an array has the wrong shape")
+    return shape
+
+
+def _column_labels(dimnames: RObject | None) -> RObject | None:
+    if dimnames is None:
+        return None
+    is_pair = dimnames.info.type == RObjectType.VEC and len(dimnames.value) == 2
+    require(is_pair, "a matrix's names are not a list of two")
+    return dimnames.value[1]
 
 
 def _vector(values: np.ndarray, classes: list[str], levels: list[str | None]) -> pd.Series:
@@ -113,7 +134,7 @@ def _vector(values: np.ndarray, classes: list[str], levels: list[str | None]) ->
 
 
 def _data_frame(names: list[str], members: list[Variable]) -> pd.DataFrame:
-    """A matrix in a column is spread out as R prints it; a column of lists is left empty."""
+    """A matrix column becomes one column for each of its own; a list column is left empty."""
     parts = []
     for name, member in zip(names, members, strict=True):
         if isinstance(member, pd.DataFrame):

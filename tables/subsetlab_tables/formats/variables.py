@@ -1,5 +1,6 @@
 """Making one table of the named variables in a NumPy, MATLAB or R file."""
 
+import sys
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -9,6 +10,7 @@ import pandas as pd
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import listed
 from subsetlab_tables.column_names import find_name
+from subsetlab_tables.damage import parsing, require
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.table import Table
 from subsetlab_tables.tidy import cell_text, numbered, tidy
@@ -29,7 +31,10 @@ def from_array(array: np.ndarray) -> Variable:
     if array.ndim not in (1, 2) or not array.size or array.dtype.kind == "V":
         return None
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
-    return pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)
+    if array.dtype.kind == "U":
+        require((np.frombuffer(array.tobytes(), np.uint32) <= sys.maxunicode).all(), "invalid text")
+    with parsing():  # pandas refuses lone surrogates and unknown units of time.
+        return pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)
 
 
 def table_of(variables: Mapping[str, Variable], kind: str, options: ReadOptions) -> Table:
@@ -76,7 +81,7 @@ def _choose(variables: Mapping[str, Variable]) -> tuple[dict[str, Part], list[st
         parts, unused = _choose(group)
         return parts, unused + [other for other in variables if other != name]
     elif matrices and not isinstance(arrays[matrices[0]].columns, pd.RangeIndex):
-        # A data frame stands alone: a vector beside it may well be a model's fitted values.
+        # Only y is joined to a data frame, because another vector may be a model's fitted values.
         parts = {name: array for name, array in arrays.items() if name in (matrices[0], y)}
         parts = {n: part for n, part in parts.items() if len(part) == len(arrays[matrices[0]])}
     elif arrays:

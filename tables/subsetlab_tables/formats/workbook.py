@@ -10,6 +10,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import listed
 from subsetlab_tables.column_names import find_name
+from subsetlab_tables.damage import parsed, parsing, require
 from subsetlab_tables.formats.compression import open_zip, read_member
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.size_limit import check_size
@@ -22,17 +23,19 @@ from subsetlab_tables.tidy import cell_text, tidy
 
 _BYTES_PER_CELL = 32
 _ROW_END = re.compile(rb"</(?:\w+:)?row>")
-_ROW_NUMBER = re.compile(rb"""[<:]row\s[^<>]*?\br\s*=\s*["'](\d+)[^<>]*(?<!/)>""")
+_ROW_NUMBER = re.compile(rb"""[<:]row\s[^<>]*?\br\s*=\s*["'](\d{1,20})[^<>]*(?<!/)>""")
 _CELL_END = re.compile(rb"</(?:\w+:)?c>")
-_FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d+)[^<>]*(?<!/)>""")
-_SHARED_TEXT = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d+)""")
+_FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d{1,20})[^<>]*(?<!/)>""")
+_SHARED_TEXT = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,20})""")
 
 
 def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
     _check_sheet_sizes(content, max_bytes)
-    with CalamineWorkbook.from_filelike(BytesIO(content)) as workbook:
+    with parsing():
+        workbook = CalamineWorkbook.from_filelike(BytesIO(content))
+    with workbook:
         name, notes = _choose_sheet(workbook, options.sheet)
-        sheet = workbook.get_sheet_by_name(name)
+        sheet = _sheet(workbook, name)
     sample = list(islice(_rows(sheet, options), SAMPLE_ROWS + (options.header_row or 0)))
     layout = find_layout(sample, options)
     frame, remarks = gather(_rows(sheet, options), layout, aligned=True)
@@ -49,7 +52,7 @@ def _check_sheet_sizes(content: bytes, max_bytes: int) -> None:
     with open_zip(content, max_bytes) as archive:
         parts = {name.lower(): read_member(archive, name) for name in archive.namelist()}
     shared = re.split(rb"</(?:\w+:)?si>", parts.get("xl/sharedstrings.xml", b""))
-    for declared in re.findall(rb"""uniqueCount\s*=\s*["'](\d+)""", shared[0]):
+    for declared in re.findall(rb"""uniqueCount\s*=\s*["'](\d{1,20})""", shared[0]):
         check_size(int(declared) * _BYTES_PER_CELL, max_bytes)
     for xml in parts.values():
         if b"sheetData" not in xml:
@@ -65,7 +68,9 @@ def _check_sheet_sizes(content: bytes, max_bytes: int) -> None:
                 letters.update(columns)
                 height = max(height, *map(int, set(numbers)))
         width = max([width, *map(_column_number, letters)])
-        text = sum(len(shared[int(index)]) for index in _SHARED_TEXT.findall(xml))
+        indices = list(map(int, _SHARED_TEXT.findall(xml)))
+        require(max(indices, default=0) < len(shared), "a cell refers to a text that is missing")
+        text = sum(len(shared[index]) for index in indices)
         what = f"a sheet whose cells reach row {height:,} and column {width:,}"
         check_size(height * width * _BYTES_PER_CELL + text, max_bytes, what)
 
@@ -88,10 +93,15 @@ def _choose_sheet(workbook: CalamineWorkbook, wanted: str | None) -> tuple[str, 
     ]
     if not visible:
         raise InputError(f"no sheet is visible; choose from {listed(names)}", "sheet")
-    tables = (name for name in visible if _holds_table(workbook.get_sheet_by_name(name)))
+    tables = (name for name in visible if _holds_table(_sheet(workbook, name)))
     name = visible[0] if len(visible) == 1 else next(tables, visible[0])
     others = [repr(other) for other in names if other != name]
     return name, [f"The option sheet chooses another: {listed(others)}."] if others else []
+
+
+def _sheet(workbook: CalamineWorkbook, name: str) -> CalamineSheet:
+    with parsing():
+        return workbook.get_sheet_by_name(name)
 
 
 def _holds_table(sheet: CalamineSheet) -> bool:
@@ -104,13 +114,15 @@ def _rows(sheet: CalamineSheet, options: ReadOptions) -> Iterator[Row]:
     if sheet.start is None:
         return
     decimal = options.decimal or ("," if options.thousands == "." else ".")
-    for number, values in enumerate(sheet.iter_rows(), 1):
+    with parsing():
+        rows = sheet.iter_rows()
+    for number, values in enumerate(parsed(rows), 1):
         yield Row(number, [_text(value, decimal) for value in values])
 
 
 def _text(value: object, decimal: str) -> str:
     if isinstance(value, float):
-        # A stored 1.234 must not read as 1234 beside text cells with decimal commas.
+        # Beside text cells with decimal commas, 1.234 would read as 1234, but 1.2340 cannot.
         text = cell_text(value)
         return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(
             ".", decimal
