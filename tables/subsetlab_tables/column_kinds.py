@@ -62,7 +62,7 @@ def describe(name: str, column: pd.Series) -> ColumnInfo:
 
 
 def levels_of(column: pd.Series) -> tuple[str, ...]:
-    """The distinct values in sorted order: by value if all are numbers, else as in a dictionary."""
+    """The distinct values in sorted order: by value if all are numbers, else alphabetically."""
     levels = sorted(
         column.dropna().unique(), key=lambda level: (level.casefold(), level.swapcase())
     )
@@ -90,7 +90,7 @@ def _text_kind(column: pd.Series) -> tuple[Kind, str]:
             return "date", f"it holds dates or times, such as {quoted(dates[0])}"
         if stray := _stray_cell(column):
             return "mixed", stray
-        # Fewer than two rows for each value: dummies would only memorise the rows.
+        # With fewer than two rows for each value, dummies would overfit.
         too_many = len(distinct) > max(len(column) / 2, 5) or 2 < len(distinct) == len(column)
         if too_many or len(distinct) > MOST_LEVELS:
             example = quoted(sample[0])
@@ -103,7 +103,7 @@ def _text_kind(column: pd.Series) -> tuple[Kind, str]:
 
 
 def _stray_cell(column: pd.Series) -> str | None:
-    """Where a column that is mostly numbers stops being one."""
+    """For a column of mostly numbers, a remark that names the first cell that is not one."""
     text = cells.without(pa.array(column, cells.TEXT), cells.MISSING_AMONG_NUMBERS)
     present = np.asarray(text.is_valid())
     by_style = [np.asarray(s.spells(text).fill_null(False)) for s in (cells.POINT, cells.COMMA)]

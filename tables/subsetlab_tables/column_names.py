@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_core.wording import listed
 
-# A terminal's colour codes, control characters, and marks of no width that spell nothing.
+# Terminal colour codes, control characters, zero-width marks and lone surrogates.
 _INVISIBLE = re.compile(
     r"\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff"
     r"\ud800-\udfff]"
@@ -23,22 +23,22 @@ def clean_text(label: object) -> str:
 def unique_names(names: Sequence[str], reserved: Iterable[str] = ()) -> list[str]:
     """As in R, a blank third name becomes `V3`, and a second `x` becomes `x.1`."""
     taken = set(reserved)
-    spoken_for = taken | set(names)
+    in_use = taken | set(names)
     copies: dict[str, int] = {}
     unique = []
     for position, given in enumerate(names, 1):
         name = stem = given or f"V{position}"
-        while name in (taken if name == given else spoken_for):
+        while name in (taken if name == given else in_use):
             copies[stem] = copies.get(stem, 0) + 1
             name = f"{stem}.{copies[stem]}"
         taken.add(name)
-        spoken_for.add(name)
+        in_use.add(name)
         unique.append(name)
     return unique
 
 
 def find_name(wanted: str, names: Collection[str], field: str, noun: str = "column") -> str:
-    """The name itself, or else the only one that differs from it in case, spacing or quotes."""
+    """The exact name, or else the only one that matches apart from case, spacing or quotes."""
     if wanted in names:
         return wanted
     for simplify in (clean_text, _letters):

@@ -27,9 +27,10 @@ def numbered(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def stored_factor(labels: pd.Series) -> pd.Series:
-    """A file's factor stays a category only where its labels would else be taken for numbers.
+    """A file's factor as a category if all its labels look like numbers, and else as text.
 
-    Programs make a factor of any text, identifiers and numbers with a stray word included.
+    Some programs store all text as factors, so a factor may still be an identifier, or numbers
+    with a stray word.
     """
     coded = all(cells.is_number(cell_text(label)) for label in labels.dropna().unique())
     return labels.astype("category" if coded else object)

@@ -167,5 +167,6 @@ def test_a_time_limit_warns():
     ids=str,
 )
 def test_bad_parameters_are_value_errors(params, as_array):
-    with pytest.raises(ValueError, match="|".join([*params, "no column"])):
+    cause = "no column" if params.get("exclude") == range(8) else rf"^(no )?({'|'.join(params)})\b"
+    with pytest.raises(ValueError, match=cause):
         fitted(planted(), as_array, **params)

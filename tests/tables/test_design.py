@@ -204,4 +204,5 @@ def test_published_files_need_no_options(name, target, shape, some_columns):
     design = prepare(read_table(data_file(name), name), target)
     assert design.X.shape == shape
     assert some_columns <= set(design.columns)
-    assert all(warning.startswith("Dropped 59 rows") for warning in design.warnings)
+    dropped = ("Dropped 59 rows with missing values (Salary: 59).",)
+    assert design.warnings == (dropped if name == "Hitters.csv" else ())

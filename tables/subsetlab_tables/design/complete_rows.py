@@ -27,7 +27,7 @@ def complete_rows(
 ) -> tuple[np.ndarray, list[str]]:
     """The rows to keep, and warnings that count the others.
 
-    One set of rows serves every subset, or their residual sums could not be compared.
+    Every subset is fitted on the same rows, so that their RSS can be compared.
     """
     keep = np.ones(len(next(iter(used.values()))), dtype=bool)
     gaps = {}
@@ -46,7 +46,7 @@ def complete_rows(
         keep &= ~weightless
 
     kept = np.count_nonzero(keep)
-    # A line fits two rows exactly: allowed if that is the table, but not as the remains of one.
+    # A line fits two rows exactly. Accept a table of two rows, but not two rows left by gaps.
     if kept < FEWEST_ROWS + bool(gaps):
         advice = ["Exclude the columns that have most gaps."] if gaps else []
         reason = f"too few complete rows to fit: {kept} of {len(keep):,}."

@@ -19,7 +19,7 @@ from subsetlab_tables.design.transform import Feature, Term, Transform, design_m
 from subsetlab_tables.size_limit import BYTES_PER_CELL, DEFAULT_MAX_BYTES, check_size
 from subsetlab_tables.table import Table
 
-# What a term's record and name take, which outweighs its values in a table of few rows.
+# The memory for a term's object and name. With few rows, it exceeds that of the term's values.
 _BYTES_PER_TERM = 500
 
 
@@ -27,8 +27,8 @@ _BYTES_PER_TERM = 500
 class Design:
     """A regression problem with finite values, and an account of how it came from the table.
 
-    `forced` indexes `columns`. `warnings` tell of rows and columns that were left out unasked or
-    kept in doubt, and `notes` of the rest.
+    `forced` indexes `columns`. `warnings` name the rows and columns that were dropped, and doubtful
+    columns that were kept. `notes` say how the rest was encoded.
     """
 
     X: np.ndarray
@@ -138,7 +138,7 @@ def _find_target(target: str | None, names: Collection[str]) -> str:
 def _choose_predictors(
     infos: Sequence[ColumnInfo], columns: Mapping[str, pd.Series], keep_constants: bool
 ) -> tuple[list[str], list[ColumnInfo]]:
-    """The usable columns' names, and the other columns, whose missing cells must cost no rows."""
+    """The usable columns' names, and the unusable columns. Gaps in the latter drop no rows."""
     predictors, unusable = [], []
     for info in infos:
         if info.kind == "mixed":

@@ -1,4 +1,4 @@
-"""The terms of a design: dummies, products, and those that would add nothing."""
+"""The terms of a design: dummies, products, and the removal of constants and copies."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -34,10 +34,10 @@ def drop_redundant(
 ) -> tuple[np.ndarray, list[Term], list[str]]:
     """X and its terms without constants and exact copies, and warnings that name those.
 
-    The first copy wins, but a forced column always stays. X is overwritten, to save a copy of it.
+    Of equal columns the first stays, as does any forced one. X is overwritten to save memory.
     """
     constants, copies, kept = [], [], []
-    # Equal columns have equal sums, so that a column is compared with few others, if any.
+    # A randomly weighted sum acts as a hash: only columns with equal sums are compared.
     mixer = np.random.default_rng(0).uniform(-1, 1, len(X)) / len(X)
     by_sum: dict[float, list[int]] = {}
     for j in sorted(range(len(terms)), key=lambda j: terms[j] not in forced):

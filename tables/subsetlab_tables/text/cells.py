@@ -62,7 +62,7 @@ class NumberStyle:
         return plain or pc.all(self.spells(cells), min_count=0).as_py()
 
     def parse_plain(self, cells: pa.Array) -> pa.Array | None:
-        """The values, if all are written as programs write them. Far quicker than `parse`."""
+        """The values, if all are bare like -1.5e3, and else None. Far quicker than `parse`."""
         try:
             values = cells.cast(pa.float64())
         except pa.ArrowInvalid:
@@ -85,7 +85,7 @@ class NumberStyle:
 POINT = NumberStyle(".", ",'’" + _BLANKS)
 COMMA = NumberStyle(",", ".'’" + _BLANKS)
 
-# How a kind of file usually means a number that reads both ways, by the mark in that number.
+# The default style for an ambiguous number such as 1,234, keyed by the mark that it contains.
 UsualStyles = Mapping[str, NumberStyle]
 POINT_IS_DECIMAL: UsualStyles = {".": POINT}
 
@@ -121,7 +121,7 @@ def trimmed(cells: pa.Array, na: Iterable[str] = ()) -> pa.Array:
 
 
 def _plain(cell: str) -> str:
-    """Cells that look the same must be the same level, or the same number."""
+    """Normalise a cell, so that cells that look alike give the same level or number."""
     number = cell.translate(_FULL_WIDTH)
     return number if number != cell and is_number(number) else clean_text(cell)
 
@@ -131,8 +131,8 @@ def parse_numbers(
 ) -> tuple[dict[str, pa.Array], dict[str, NumberStyle], list[str]]:
     """The values of the columns that hold only numbers, their styles where known, and notes.
 
-    A column that reads both ways, as 1,234 does, follows the columns that read only one way, or
-    failing those, what is `usual` in this kind of file.
+    An ambiguous column, such as one of 1,234, takes the style of the unambiguous columns. If there
+    are none, it takes the style that is `usual` in this kind of file.
     """
     styles = allowed_styles(options)
     cells = {name: without(column, MISSING_AMONG_NUMBERS) for name, column in columns.items()}
@@ -166,7 +166,7 @@ def _settle(
     example = cells.filter(pc.match_substring_regex(cells, "[.,]"))[0].as_py()
     mark = "." if "." in example else ","
     if not evident and mark in usual:
-        # What writes the decimal 5.710 writes 590.000, so a bare 590 hints at thousands.
+        # A program that writes 5.710 as a decimal would write 590.000, so 590 suggests thousands.
         grouped = _holds(cells, r"[.,]\d\d0$") and _holds(cells, r"^-?[1-9]\d\d$")
         if not (grouped and usual[mark].decimal == mark):
             return usual[mark]

@@ -77,7 +77,7 @@ def _guess(content: bytes) -> tuple[bytes, str]:
 
 
 def _code_page(sample: bytes) -> str:
-    """Accented letters stand among plain ones, whereas other scripts fill whole words."""
+    """Guess a code page. Latin text has lone bytes above 127; other scripts have runs of them."""
     words = re.findall(rb"[\x80-\xff][\x40-\x7a\x80-\xff]*", sample)
     in_runs = sum(len(run) for run in re.findall(rb"[\x80-\xff]{3,}", sample))
     latin = sum(re.search(rb"[a-z]{2}", word) is not None for word in words)

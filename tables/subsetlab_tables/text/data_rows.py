@@ -25,7 +25,7 @@ _SUMMARY = re.compile(
 def gather(rows: Iterable[Row], layout: Layout, aligned: bool) -> tuple[pd.DataFrame, list[str]]:
     """The rows of data as columns of text, and notes on the rows that were skipped or padded.
 
-    `aligned` says that cells keep their place, so that a short row merely lacks its last ones.
+    With `aligned`, an empty cell keeps its position, so a short row can be padded at its end.
     """
     width = len(layout.names)
     remarks: dict[str, list[int]] = defaultdict(list)
@@ -90,7 +90,7 @@ def _without_footer(
             yield from held
             held = []
         yield row
-    # A label that repeats is a level of its column, however much it sounds like a total.
+    # A label that repeats is a level of its column, even if it is a word such as "Total".
     if len({row.filled[0] for row in held}) < len(held):
         yield from held
     elif held:

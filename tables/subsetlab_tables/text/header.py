@@ -52,7 +52,7 @@ def find_header(rows: Sequence[Row], body: Body) -> Row | None:
 
 
 def _start_of_data(rows: Sequence[Row], body: Body) -> int | None:
-    """The first row of data that no header follows: details such as `Rows,24` look like data."""
+    """The index of the first row of data. A line such as `Rows,24` above the header is skipped."""
     starts = [i for i, row in enumerate(rows) if body.is_data(row)]
     for i, row in enumerate(rows[: len(rows) // 2 + 1]):
         words = body.values(row)

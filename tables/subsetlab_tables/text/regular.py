@@ -1,4 +1,4 @@
-"""The quick way through a large text file whose every line is one row."""
+"""Reading a large text file with Arrow, which is fast but needs each line to be one row."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _TAIL_BYTES = 1 << 16
 def read_regular(
     content: bytes, delimiter: str, sample: Sequence[Row], layout: Layout, options: ReadOptions
 ) -> tuple[pd.DataFrame, cells.NumberStyle | None] | None:
-    """The rows of data and the style of their numbers, or None if any line is out of step."""
+    """The rows of data and the style of their numbers, or None if a line is not a plain row."""
     body = [row for row in sample if row.number >= layout.first_row and row.filled][:_TYPING_ROWS]
     if not delimiter.isascii() or any(aside(row, layout) for row in body):
         return None
@@ -99,7 +99,7 @@ def _blank_rows(
 
 
 def _only(rows: np.ndarray, column: Column) -> Column:
-    """Numbers close up in place, so that the table is in memory once."""
+    """The given rows of a column. Numbers are moved in place, to avoid a copy of the table."""
     if len(rows) == len(column):
         return column
     if not isinstance(column, np.ndarray):

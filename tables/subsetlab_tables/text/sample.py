@@ -10,7 +10,7 @@ from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.text.cells import MISSING, MISSING_AMONG_NUMBERS, is_number
 
 _SAMPLE_COLUMNS = 60
-# Not a spreadsheet's error, such as #N/A or #DIV/0!.
+# The start of a comment. A spreadsheet's error, such as #N/A or #DIV/0!, is not one.
 _COMMENT = re.compile(r"#(?!N/?A$|[A-Z/0]+[!?]$)|//|% |```")
 
 
@@ -36,7 +36,11 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Body:
-    """What the rows of data are like, judged by the later half of a sample."""
+    """What the rows of data are like, judged by the later half of a sample.
+
+    `width` is the usual number of cells, `used` the median number filled, and `numeric` the
+    positions of columns that hold mostly numbers.
+    """
 
     rows: Sequence[Row]
     width: int

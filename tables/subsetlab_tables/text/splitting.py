@@ -13,7 +13,7 @@ from subsetlab_tables.text.layout import SAMPLE_ROWS
 from subsetlab_tables.text.sample import Row
 
 BLANKS = " "
-# Likeliest first, given that it splits the lines evenly: commas and spaces also occur in cells.
+# Of two that split the lines equally well the earlier wins, as commas and spaces occur in cells.
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "spaces"}
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
@@ -54,7 +54,7 @@ def _words(line: str) -> list[str]:
 
 
 def _closed(line: str) -> str:
-    """A quote in a comment must not open a cell that runs on into the table."""
+    """Drop unpaired quotes from a comment, where they would open a cell of many lines."""
     return line.replace('"', "") if line.startswith("# ") and line.count('"') % 2 else line
 
 
@@ -75,12 +75,12 @@ def find_delimiter(content: bytes) -> str:
 
 
 def _merit(content: bytes, delimiter: str) -> tuple[bool, ...]:
-    """Whether the delimiter splits the lines evenly, into some numbers, below a header."""
+    """A sort key that favours rows of equal width, then numbers in them, then a header."""
     found = (row for row in split_rows(content, delimiter) if any(row.cells))
     rows: list[list[str]] = []
     try:
         for row in islice(found, SAMPLE_ROWS):
-            # Only a mark that a blank follows: rows may well start with a label such as #17.
+            # Skip comments, but keep a row that starts with a label such as #17.
             if not row.has_comment_mark or re.match(r"#\w", row.cells[0]):
                 rows.append(row.cells)
             if len(rows) == _ROWS_TO_JUDGE:
