@@ -1,4 +1,7 @@
-"""The compiled parser gives Python's own floats, or leaves the slab to Arrow."""
+"""A large text file, read in slabs, gives exactly the numbers that Python reads."""
+
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -8,14 +11,13 @@ from subsetlab_tables.formats import delimited
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.reader import read_table
 from subsetlab_tables.text import slabs
-from subsetlab_tables.text.plain_numbers import parse_lines
 
 
-def parsed(text, width=1, point="."):
-    out = np.empty((width, 3))
-    mark = ord(point) if point else -1
-    count = parse_lines(np.frombuffer(text.encode(), np.uint8), ord(","), mark, out, 0)
-    return out[:, :count].T.tolist()
+@pytest.fixture(autouse=True)
+def small_slabs_and_no_other_reader(monkeypatch):
+    monkeypatch.setattr(slabs, "SLAB_BYTES", 10_000)
+    monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+    monkeypatch.setattr(delimited, "gather", None)
 
 
 @pytest.mark.parametrize("form", ["{:.0f}", "{:.3f}", "{:.6g}", "{}", "{:.18e}", "{:.28E}"])
@@ -23,35 +25,15 @@ def test_numbers_are_rounded_correctly(form):
     random = np.random.default_rng(0)
     values = random.normal(size=3000) * 10.0 ** random.integers(-40, 14, 3000)
     cells = [form.format(value) for value in values]
-    assert parsed(",".join(cells) + "\r\n", len(cells)) == [list(map(float, cells))]
-
-
-def test_any_cell_is_read_as_python_reads_it_or_declined():
-    random = np.random.default_rng(0)
-    letters = list("0123456789" * 2 + "..--+eE x")
-    cells = ["".join(random.choice(letters, random.integers(1, 22))) for _ in range(5000)]
-    cells += ["9007199254740993", "18446744073709551617", "1e23", "1e-23", "1e18446744073709551617"]
+    cells += ["9007199254740993", "18446744073709551617", "1e23", "1e-23"]
     cells += [f"9007199254740993.{'0' * zeros}1" for zeros in range(20)]  # Just past a tie.
-    taken = {cell: rows for cell in cells if (rows := parsed(cell + "\n"))}
-    assert len(taken) > 500
-    assert taken == {cell: [[float(cell)]] for cell in taken}
-
-
-@pytest.mark.parametrize("text", ["1\n", "1,2,3\n", "1,2", "1,2\n\n", "1,2\r3,4\n", "1,2\n" * 4])
-def test_lines_out_of_step_are_declined(text):
-    assert parsed(text, width=2) == []
-
-
-def test_fractions_are_declined_where_the_decimal_mark_is_in_doubt():
-    assert parsed("1234\n", point=None) == [[1234]]
-    assert parsed("1.234\n", point=None) == []
+    text = "x,y\r\n" + "".join(f"{cell},0.5\r\n" for cell in cells)
+    assert list(read_table(text.encode(), "table.csv").frame["x"]) == list(map(float, cells))
 
 
 @pytest.mark.parametrize(("delimiter", "decimal"), [(",", "."), (";", ",")])
 @pytest.mark.parametrize("has_code", [False, True])
-def test_the_two_parsers_share_a_file(monkeypatch, delimiter, decimal, has_code):
-    monkeypatch.setattr(slabs, "SLAB_BYTES", 10_000)
-    monkeypatch.setattr(delimited, "gather", None)
+def test_slabs_join_into_one_table(delimiter, decimal, has_code):
     values = np.random.default_rng(0).normal(size=(5000, 4)).round(5)
     values[[700, 2000, 3000, 4000], [0, 1, 2, 3]] = np.nan, np.pi, -99.5, 1e-300
     frame = pd.DataFrame(values, columns=list("abcd"))
@@ -59,3 +41,15 @@ def test_the_two_parsers_share_a_file(monkeypatch, delimiter, decimal, has_code)
     options = ReadOptions(na=[f"-99{decimal}5"] * has_code)
     found = read_table(text.encode(), "table.csv", options).frame
     np.testing.assert_array_equal(found, frame.mask(has_code & (frame == -99.5)))
+
+
+def test_reading_needs_no_compiler_and_so_no_cache_folder():
+    script = """
+import sys
+sys.modules["numba"] = None
+from subsetlab_tables.design.prepare import prepare
+from subsetlab_tables.reader import read_table
+content = b"x,y\\n" + b"0.123456789,1.5\\n2.5,3.123456789\\n" * 600_000
+print(prepare(read_table(content, "large.csv"), "y").X.shape)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"(1200000, 1)"

@@ -1,4 +1,4 @@
-"""Regular lines to typed columns, a slab at a time so that the table is in memory once."""
+"""Parsing lines into typed columns, one slab of bytes at a time to avoid a copy of the table."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,8 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from subsetlab_tables.text.cells import TEXT, is_number
-from subsetlab_tables.text.splitting import DELIMITERS
+from subsetlab_tables.text.cells import TEXT
 
 SLAB_BYTES = 1 << 24
 _BLOCKS_PER_SLAB = 4  # Arrow parses these in parallel.
@@ -22,17 +21,11 @@ Column: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
 
 @dataclass(frozen=True)
 class Dialect:
-    """`decimal` is None where only whole numbers are beyond doubt."""
+    """`decimal` is None if the mark is unknown, and then only whole numbers are parsed."""
 
     delimiter: str
     decimal: str | None
     missing: Collection[str]
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether whatever looks like a number between two delimiters is one."""
-        apart = self.delimiter in DELIMITERS and self.delimiter != self.decimal
-        return apart and not any(map(is_number, self.missing))
 
 
 def read_columns(
@@ -42,18 +35,12 @@ def read_columns(
     texts: dict[int, list[pa.Array]] = {j: [] for j, kind in enumerate(types) if kind == TEXT}
     numeric = [j for j in range(len(types)) if j not in texts]
     most_rows = sum(1 for _ in BytesIO(content))
-    # A row takes a byte for each cell, so more lines than that are mostly not rows.
+    # A row needs a byte for each cell. Far more lines than that allows would waste the allocation.
     if most_rows * len(types) > 2 * len(content):
         return None
-    matrix = np.empty((len(numeric), most_rows))
-    numbers = dict(zip(numeric, matrix, strict=True))
-    # Loading the compiled parser pays only for more than one slab.
-    plain = not texts and dialect.is_plain and len(content) > SLAB_BYTES
+    numbers = dict(zip(numeric, np.empty((len(numeric), most_rows)), strict=True))
     rows = 0
     for slab in _slabs(content, start):
-        if plain and (count := _parse_plain(slab, dialect, matrix, rows)):
-            rows += count
-            continue
         table = _parse(slab, types, dialect)
         # Lines that end in a bare carriage return were not counted.
         if table is None or rows + len(table) > most_rows:
@@ -74,13 +61,6 @@ def _slabs(content: bytes, start: int) -> Iterator[memoryview]:
         end = content.find(b"\n", start + SLAB_BYTES) + 1 or len(content)
         yield memoryview(content)[start:end]
         start = end
-
-
-def _parse_plain(slab: memoryview, dialect: Dialect, matrix: np.ndarray, first: int) -> int:
-    from subsetlab_tables.text.plain_numbers import parse_lines
-
-    point = ord(dialect.decimal) if dialect.decimal else -1
-    return parse_lines(np.frombuffer(slab, np.uint8), ord(dialect.delimiter), point, matrix, first)
 
 
 def _parse(slab: memoryview, types: Sequence[pa.DataType], dialect: Dialect) -> pa.Table | None:
