@@ -20,7 +20,7 @@ class DryRun(BaseModel, frozen=True):
     name: str
     instances: int
     counts: Counts
-    notes: list[str] = Field(description="How its data sets would be prepared.")
+    notes: list[str] = Field(description="How its data sets would be prepared, and any warnings.")
 
 
 def dry_run(service: Service, spec: Spec) -> DryRun:

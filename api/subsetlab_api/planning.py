@@ -17,7 +17,7 @@ from subsetlab_experiments.instances.datasets import BUILT_IN_DATASETS, built_in
 from subsetlab_experiments.spec.axes import DatasetKey, dataset_labels
 from subsetlab_experiments.spec.grid import Instance, Source, check_sizes, expand, merged
 from subsetlab_experiments.spec.model import Spec
-from subsetlab_experiments.spec.solvers import check_solvers
+from subsetlab_experiments.spec.solvers import check_solvers, refusals
 from subsetlab_tables.column_names import find_name
 from subsetlab_tables.design.prepare import prepare
 from subsetlab_tables.reader import read_table
@@ -57,7 +57,7 @@ def plan(service: Service, spec: Spec) -> Plan:
             )
     instances = expand(spec, service.settings)
     with current_plugins():
-        check_solvers(spec)
+        solvers = check_solvers(spec)
     # Problems that are written differently but give the same arrays are one instance.
     distinct: dict[Hashable, _Prepared] = {}
     keyed: list[tuple[Hashable, Instance]] = []
@@ -76,8 +76,10 @@ def plan(service: Service, spec: Spec) -> Plan:
             instance = replace(instance, axes=axes, digest=digest)
         keyed.append((identity, instance))
     prepared = list(distinct.values())
-    notes = list(dict.fromkeys(_notes(prepared)))
-    return Plan(merged(keyed), [data.file for data in prepared], notes)
+    instances = merged(keyed)
+    shapes = [instance.axes for instance in instances]
+    notes = [*dict.fromkeys(_notes(prepared)), *refusals(spec, solvers, shapes)]
+    return Plan(instances, [data.file for data in prepared], notes)
 
 
 def _prepare(service: Service, source: Source, field: str) -> _Prepared:

@@ -22,7 +22,7 @@ _STOP_REASONS = get_args(StopReason)
 
 
 class _NoColumns(tuple[int, ...]):
-    """Equal to (), but told from one that the caller passed."""
+    """An empty default, which can be told from an empty tuple that the caller passed."""
 
 
 _NOT_GIVEN = _NoColumns()

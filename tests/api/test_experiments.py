@@ -124,3 +124,12 @@ def test_events_end_with_the_experiment(api):
         work_off(api.database)
         *_, last = events
     assert (last["status"], last["counts"]["done"]) == ("done", 1)
+
+
+def test_a_solver_that_refuses_some_shapes_gets_a_warning_at_submission(api):
+    sizes = [{"n": 20, "p": 30}, {"n": 30, "p": 20}]
+    spec = {"solvers": ["fs", "backward"], "problems": {"synthetic": {"size": sizes}, "k": 2}}
+    [note] = api.post("/experiments", json=spec).json()["notes"]
+    assert note.startswith("backward will fail on 1 instance: backward needs more rows")
+    traits = {solver["name"]: solver["traits"] for solver in api.get("/solvers").json()}
+    assert traits["exact"]["proves"] and not traits["fs"]["randomised"]

@@ -11,8 +11,8 @@ from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import relative_rss
 from subsetlab_solvers.tabu.search import TabuParams, tabu
 
-# Work, as `SearchState` counts it. Up to _ORDINARY columns the search usually ends well within the
-# full amount. Beyond, it succeeds quickly or not at all, so the allowance falls to the token one.
+# Work, as `SearchState` counts it. With up to _ORDINARY columns a proof usually needs less than the
+# full amount. With more, a proof comes quickly or not at all, so only a small amount is spent.
 _FULL_WORK = 1e9
 _TOKEN_WORK = 4e6
 _ORDINARY = 48

@@ -74,7 +74,7 @@ def walk(state: SearchState, stack: Stack) -> Iterator[None]:
 
 
 def open_bound(stack: Stack) -> float:
-    """The least RSS that an open node allows: of its m + 1 dearest columns, one has to go."""
+    """The least RSS that an open node allows: one of its m + 1 costliest columns must go."""
     bounds = []
     for node, prices in zip(stack.nodes[: stack.height[0]], stack.prices, strict=False):
         room, costs = (
@@ -176,17 +176,17 @@ def _add_up(prices: Any, columns: Indices, weights: Floats, room: int, scratch: 
 
 @kernel
 def _choose(stack: Stack, level: int, gap: float) -> tuple[int, int]:
-    """How many columns cannot go, and the place of the first such, or else of the dearest."""
+    """How many columns must stay, and the place of the first, or else of the costliest."""
     node = stack.nodes[level]
-    forced, place, dearest = 0, 0, -1.0
+    forced, place, costliest = 0, 0, -1.0
     for j in range(node.priced):
         column = stack.prices[level, node.left + j]
         if column.cost > gap:
             if not forced:
                 place = j
             forced += 1
-        elif not forced and column.merit > dearest:
-            place, dearest = j, column.merit
+        elif not forced and column.merit > costliest:
+            place, costliest = j, column.merit
     return forced, place
 
 

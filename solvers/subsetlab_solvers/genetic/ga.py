@@ -67,7 +67,7 @@ def ga(problem: Problem, k: int, params: GaParams, control: Control) -> Answer:
     products = k**3 // 6 + 50 * k + 200 + (0 if problem.gram_fits else problem.n * k * k // 2)
     chunk = max(1, _PRODUCTS_PER_CHUNK // products)
 
-    # The first parents come in as a brood with no rivals.
+    # The first parents enter as children of an empty population.
     generation = child = count = 0
     while count < params.population and not (count and control.expired()):
         population.children[:, count] = random.choice(problem.p, k, replace=False)

@@ -67,7 +67,7 @@ class _Notice(event.Listener):
             print("subsetlab: compiling the solver, on first use only…", file=sys.stderr)
 
     def on_end(self, _: event.Event) -> None:
-        """The result that follows says enough."""
+        """No closing message is needed, as the result follows."""
 
 
 _NOTICE = _Notice()

@@ -24,8 +24,8 @@ def backward(problem: Problem, k: int, params: Params, control: Control) -> Answ
         if len(columns) <= k and rss + costs.min() > PERFECT:
             break
         if control.expired():
-            dearest = np.argsort(-costs, kind="stable")[:k]
-            return Answer(columns[dearest], "cpu_limit", steps)
+            costliest = np.argsort(-costs, kind="stable")[:k]
+            return Answer(columns[costliest], "cpu_limit", steps)
         place = np.flatnonzero(rss + costs <= tie_limit(rss + costs.min()))[-1]
         _drop(duals, z, steps, place)
         columns, rss, steps = np.delete(columns, place), rss + costs[place], steps + 1

@@ -26,7 +26,7 @@ _MOST_COLUMNS = 4096  # 128 MB
 # Only large correlations matter for partners, and this many rows tell those from noise.
 _SKETCH_ROWS = 128
 _LARGE_CORRELATION = 0.35
-_FEWEST_PARTNERS = 32  # Fewer do not repay the making of the sketch.
+_FEWEST_PARTNERS = 32  # With fewer partners, the sketch costs more than it saves.
 
 _PRODUCTS_BETWEEN_CHECKS = 2**26
 _TILE = 512

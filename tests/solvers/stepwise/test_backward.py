@@ -32,7 +32,7 @@ def test_a_perfect_fit_sheds_needless_columns():
     assert solve(X, X[:, 2] - X[:, 6], 5, "backward").support.tolist() == [2, 6]
 
 
-def test_when_stopped_it_keeps_the_dearest_columns():
+def test_when_stopped_it_keeps_the_costliest_columns():
     X, y = correlated(30, 8)
     answer = backward(Problem(X, y), 3, Params(), Control(0, lambda: True, lambda _: None))
     rises = [literal.q(*literal.standardised(X, y), set(range(8)) - {j}) for j in range(8)]
