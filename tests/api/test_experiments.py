@@ -131,5 +131,5 @@ def test_a_solver_that_refuses_some_shapes_gets_a_warning_at_submission(api):
     spec = {"solvers": ["fs", "backward"], "problems": {"synthetic": {"size": sizes}, "k": 2}}
     [note] = api.post("/experiments", json=spec).json()["notes"]
     assert note.startswith("backward will fail on 1 instance: backward needs more rows")
-    traits = {solver["name"]: solver["traits"] for solver in api.get("/solvers").json()}
+    traits = {solver["name"]: solver["traits"] for solver in api.get("/solvers").json()["items"]}
     assert traits["exact"]["proves"] and not traits["fs"]["randomised"]

@@ -46,7 +46,7 @@ def checked_support(support: Support, k: int, p: int) -> Indices:
         raise SolverError(f"invalid support: {len(indices)} columns, but k is {k}")
     if len(indices) and (indices[0] < 0 or indices[-1] >= p):
         raise SolverError(f"invalid support: an index lies outside 0..{p - 1}")
-    if (indices[1:] == indices[:-1]).any():
+    if len(set(indices.tolist())) < len(indices):
         raise SolverError("invalid support: a column appears twice")
     return indices
 
@@ -59,9 +59,10 @@ def score(problem: Problem, support: Support) -> Fit:
     """
     columns = _in_order(problem, support)
     share, beta, kept = _least_squares(problem, columns)
-    kept[: len(problem.include)] = True
-    order = np.argsort(columns[kept])
-    columns, beta = columns[kept][order], beta[kept][order]
+    if forced := len(problem.include):
+        kept[:forced], order = True, np.argsort(columns)
+        columns, beta, kept = columns[order], beta[order], kept[order]
+    columns, beta = columns[kept], beta[kept]
     coef = beta * problem.y_norm * problem.scales[columns]
     intercept = problem.y_mean - float(coef @ problem.means[columns])
     return Fit(columns, coef, intercept, rss=share * problem.tss, r2=1.0 - share)
@@ -86,7 +87,7 @@ def _least_squares(problem: Problem, columns: Indices) -> tuple[float, Floats, N
     data = with_fewer_rows(problem) if is_large else problem
     rss, beta, clearances = _regress(data, columns, data.y)
     kept = clearances > RESOLVED
-    if (kept & (clearances < _ILL_CONDITIONED)).any():
+    if any(RESOLVED < clearance < _ILL_CONDITIONED for clearance in clearances.tolist()):
         # Large coefficients that cancel magnify QR's rounding. The residual has the same RSS as y
         # but small coefficients, so one step of iterative refinement restores the digits.
         rss, step, _ = _regress(problem, columns, _precise_residual(problem, columns, beta))

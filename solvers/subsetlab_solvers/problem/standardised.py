@@ -25,7 +25,7 @@ _LEAST_ROUNDING, _MOST_ROUNDING = 16 * EPSILON, 4e-10
 
 def read_only(array: Floats) -> Floats:
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -50,17 +50,13 @@ class Standardised:
             self._remainders = (origin - self.means) + offsets
             squares = self._sums(self.means, weights, squared=True)
             norms = np.sqrt(squares - n * self._remainders**2)
-            for j in np.flatnonzero(~((norms > 1e-140) & (norms < 1e140))).tolist():
+            for j in _extreme(norms):
                 require_finite(raw[:, j], field, j if p > 1 else None)
                 centred = raw[:, j] - self.means[j] - self._remainders[j]
                 norms[j] = norm(np.sqrt(weights) * centred, check_finite=False)
                 if not np.isfinite(norms[j]):
                     raise InputError(f"column {j} is too large to compute with; rescale it", field)
-        varies = norms > np.maximum(_CONSTANT * math.sqrt(n) * np.abs(self.means), 1e-300)
-        self.norms = read_only(np.where(varies, norms, 0.0))
-        self.scales = read_only(np.divide(1.0, norms, out=np.zeros(p), where=varies))
-        rounding = np.abs(self.means) * self.scales * (EPSILON * math.sqrt(n))
-        self.rounding = np.minimum(np.maximum(rounding, _LEAST_ROUNDING), _MOST_ROUNDING)
+        self.norms, self.scales, self.rounding = map(read_only, _scaling(self.means, norms, n))
 
     def block(self, columns: Indices | slice = slice(None), rows: slice = slice(None)) -> Floats:
         """A copy of some standardised columns, in Fortran order."""
@@ -83,6 +79,24 @@ class Standardised:
         else:
             _sum_by_rows(self.raw, centres, read_only(weights), squared, sums)
         return sums
+
+
+@strict_kernel
+def _extreme(norms: Floats) -> list[int]:
+    """The columns whose sum of squares may have overflowed or underflowed, or is NaN."""
+    return [j for j in range(len(norms)) if not 1e-140 < norms[j] < 1e140]
+
+
+@strict_kernel
+def _scaling(means: Floats, norms: Floats, n: int) -> tuple[Floats, Floats, Floats]:
+    """Each column's norm and its inverse, both 0 for a constant one, and its rounding error."""
+    scales, rounding, root = np.empty(len(norms)), np.empty(len(norms)), math.sqrt(n)
+    for j in range(len(norms)):
+        varies = norms[j] > max(_CONSTANT * root * abs(means[j]), 1e-300)
+        norms[j], scales[j] = (norms[j], 1.0 / norms[j]) if varies else (0.0, 0.0)
+        error = abs(means[j]) * scales[j] * (EPSILON * root)
+        rounding[j] = min(max(error, _LEAST_ROUNDING), _MOST_ROUNDING)
+    return norms, scales, rounding
 
 
 @strict_kernel
