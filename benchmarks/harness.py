@@ -3,9 +3,11 @@
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 
@@ -18,12 +20,22 @@ __all__ = [
     "Lab",
     "Postgres",
     "Valkey",
+    "cpu_of",
     "free_port",
     "scratch_lab",
     "solver",
     "tiny",
     "wait_for",
 ]
+
+
+def cpu_of(server: Postgres | Valkey) -> float:
+    """With its children, living or ended."""
+    parent, seconds = psutil.Process(server.process.pid), 0.0
+    for each in parent, *parent.children():
+        with suppress(psutil.NoSuchProcess):
+            seconds += sum(each.cpu_times()[:4])
+    return seconds
 
 
 @contextmanager

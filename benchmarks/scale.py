@@ -10,9 +10,8 @@ from contextlib import closing
 from typing import Any
 
 import httpx
-import psutil
 
-from harness import Command, Lab, Postgres, Valkey, scratch_lab, solver, tiny, wait_for
+from harness import Command, Lab, Postgres, Valkey, cpu_of, scratch_lab, solver, tiny, wait_for
 from subsetlab import Experiment
 from timing import duration, print_table
 
@@ -22,7 +21,7 @@ STUDIES = {
     "8,064": tiny(SEVEN, k=[2, 3], replicates=576),
     "100,002": tiny(SEVEN, k=[2, 3], replicates=7143),
 }
-ONE_RUN_JOBS = 5000
+ONE_RUN_JOBS = 30_000
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -33,12 +32,6 @@ def seconds(work: Callable[[], object]) -> float:
 
 def median(work: Callable[[], object]) -> str:
     return duration(statistics.median(seconds(work) for _ in range(5)))
-
-
-def cpu_of(server: Postgres | Valkey) -> float:
-    """With its children, living or ended."""
-    parent = psutil.Process(server.process.pid)
-    return sum(sum(each.cpu_times()[:4]) for each in [parent, *parent.children()])
 
 
 def study_figures(served: Command, http: httpx.Client, spec: dict[str, Any]) -> dict[str, str]:
@@ -99,14 +92,6 @@ def measure(lab: Lab, servers: dict[str, Postgres | Valkey]) -> tuple[list[dict]
     for name, server in servers.items():
         others[f"{name}'s CPU for each"] = duration((cpu_of(server) - before[name]) / ONE_RUN_JOBS)
     others["One run behind 100,000 jobs of 0.1 s, until done"] = overtaking(served)
-    if postgres := servers.get("PostgreSQL"):
-        holding = served.client.submit(tiny([solver("slow", seconds=30)], replicates=2))
-        wait_for(lambda: holding.refresh().counts["running"] == 2, "both jobs to start")
-        start = cpu_of(postgres)
-        time.sleep(20)
-        others["PostgreSQL's CPU a second, during two long runs"] = duration(
-            (cpu_of(postgres) - start) / 20
-        )
     return studies, others
 
 

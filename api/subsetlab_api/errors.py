@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from subsetlab_core.errors import InputError
 from subsetlab_core.fields import explain
 from subsetlab_core.logs import cause
-from subsetlab_db.errors import UNAVAILABLE, ConflictError, NotFoundError
+from subsetlab_db.errors import UNAVAILABLE, ConflictError, NotFoundError, cannot_write
 from subsetlab_db.runs import RunFilter
 from subsetlab_tables.options import ReadOptions
 
@@ -67,6 +67,8 @@ def document_of(error: Exception) -> ErrorDocument:
             return ErrorDocument.of(error.status_code, error.detail)
     if isinstance(error, UNAVAILABLE):
         log.warning("the database cannot be reached: %s", cause(error))
+        if cannot_write(error):
+            return ErrorDocument.of(503, f"the database cannot be written: {cause(error)}")
         return ErrorDocument.of(503, "the database cannot be reached; try again shortly")
     return ErrorDocument.of(500, "something went wrong; the service's log has the details")
 

@@ -28,7 +28,6 @@ class Settings(BaseSettings, Limits):
     broker_url: SecretStr | None = None
     url: str | None = None
     token: SecretStr | None = None
-    # A lease is renewed every second.
     lease_seconds: float = Field(10.0, ge=2, le=86400)
     max_attempts: PositiveInt = 3
     core_locks: Path | None = None

@@ -5,17 +5,14 @@ Writers lock the experiment, then its jobs by id, then its runs. Workers lock a 
 
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, delete, func, select, update
+from sqlalchemy import Connection, Row, Select, delete, select, update
 
 from subsetlab_core.states import UNFINISHED, JobState, RunStatus
 from subsetlab_db import blobs, models
-from subsetlab_db.database import now
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Job, Run
-from subsetlab_db.records import Counts, Experiment, OutcomeColumns, Page, Progress
-
-# The time to queue and store a run, which its wall time leaves out.
-_OVERHEAD_SECONDS = 0.001
+from subsetlab_db.progress import progress
+from subsetlab_db.records import Experiment, OutcomeColumns, Page
 
 
 def get(connection: Connection, experiment_id: int) -> Experiment:
@@ -68,7 +65,7 @@ def retry(connection: Connection, experiment_id: int) -> None:
         .where(their_jobs, Job.state == JobState.CLOSED)
         .values(state=JobState.WAITING, losses=0)
     )
-    cleared = dict.fromkeys([*OutcomeColumns.model_fields, "environment_id", "finished_at"])
+    cleared = dict.fromkeys([*OutcomeColumns.model_fields, "environment_id", "finished_at", "code"])
     connection.execute(
         update(Run).where(*again).values(status=RunStatus.QUEUED, attempts=0, **cleared)
     )
@@ -98,24 +95,4 @@ def _row(connection: Connection, experiment_id: int, *, lock: bool = False) -> R
 
 
 def _record(connection: Connection, row: Row[Any]) -> Experiment:
-    return Experiment(**row._mapping, **vars(_progress(connection, row.id)))
-
-
-def _progress(connection: Connection, experiment_id: int) -> Progress:
-    rows = connection.execute(
-        select(Run.status, func.count(), func.sum(Run.wall_seconds))
-        .filter_by(experiment_id=experiment_id)
-        .group_by(Run.status)
-    ).all()
-    by_status = {status: count for status, count, _ in rows}
-    counts = Counts(total=sum(by_status.values()), **by_status)
-    seconds_left = None if counts.unfinished else 0.0
-    if counts.unfinished and (ended := counts.done + counts.failed):
-        each = sum(seconds or 0.0 for *_, seconds in rows) / ended + _OVERHEAD_SECONDS
-        seconds_left = round(each * counts.unfinished / max(counts.running, 1), 1)
-        # If one job has run for longer than the whole estimate, past runs are no guide.
-        running = (Job.state == JobState.RUNNING, Job.experiment_id == experiment_id)
-        age = connection.scalar(select(now() - func.min(Job.claimed_at)).where(*running))
-        if age and age > seconds_left + 1:
-            seconds_left = None
-    return Progress(status=counts.status, counts=counts, seconds_left=seconds_left)
+    return Experiment(**row._mapping, **vars(progress(connection, row.id, row.spec["cpu_limit"])))

@@ -18,7 +18,7 @@ def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
     experiments.spec_of(connection, experiment_id)
     numbers = (Run.rss, Run.tss, Run.lower_bound, Run.recovery, Run.cpu_seconds, Run.setup_seconds)
     keys = (Run.id, Run.instance_id, Run.k, Run.solver, Run.status, Run.stop_reason)
-    query = select(*keys, *numbers, Environment.cpu_model).outerjoin(Environment)
+    query = select(*keys, *numbers, Run.code, Environment.cpu_model).outerjoin(Environment)
     runs = _table(connection, query.where(Run.experiment_id == experiment_id).order_by(Run.id))
     axes = _table(
         connection,

@@ -1,13 +1,14 @@
-"""A worker's side of a job: claim it, store results under its token, split it, release it.
+"""A worker's side of jobs: claim them, store results under the token, split them, release them.
 
 A run may execute twice, but only the current token stores it, and only once.
 """
 
 import secrets
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 
-from sqlalchemy import Connection, bindparam, case, exists, insert, select, update
+from sqlalchemy import BindParameter, Connection, bindparam, case, exists, insert, select, update
 
 from subsetlab_core.outcome import Outcome, ScoredModel
 from subsetlab_core.states import JobState, RunStatus
@@ -20,7 +21,12 @@ from subsetlab_experiments.spec.model import SolverSpec, Spec
 
 @dataclass(frozen=True)
 class PendingRun:
+    """`origin` is its instance's recipe, or the digest of its arrays."""
+
     id: int
+    job_id: int
+    instance_id: int
+    origin: Recipe | str
     k: int
     solver: SolverSpec
     seed: int
@@ -28,12 +34,13 @@ class PendingRun:
 
 @dataclass(frozen=True)
 class Claim:
-    job_id: int
+    """Jobs of one experiment, held under one token. The first is the one that was asked for."""
+
+    job_ids: list[int]
     token: str
     experiment_id: int
     retries: int
-    instance_id: int
-    origin: Recipe | str
+    needs: str
     spec: Spec
     runs: list[PendingRun]
     interrupted: bool
@@ -41,7 +48,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class Result:
-    """A run's outcome, and where it was produced."""
+    """A run's outcome, where it was produced, and the hash of the solver's code."""
 
     run_id: int
     outcome: Outcome
@@ -49,33 +56,54 @@ class Result:
     worker: str
     core: int | None
     environment_id: str
+    code: str | None = None
+
+
+@dataclass(frozen=True)
+class Renewal:
+    """`split_wanted` says that some solver process is idle, and should get part of this work."""
+
+    split_wanted: bool
 
 
 _NO_MODEL = dict.fromkeys(field.name for field in fields(ScoredModel))
 
 
-# These run for every job, so they are built once. They avoid IN, which is compiled at each use.
+# These run for every claim, so they are built once.
+_IDS: BindParameter[list[int]] = bindparam("jobs", expanding=True)
 _UNFINISHED = (Run.status == RunStatus.QUEUED) | (Run.status == RunStatus.RUNNING)
-_CLAIM = (
-    update(Job)
-    .where(
-        Job.id == bindparam("job"),
-        (Job.state == JobState.WAITING) | (Job.state == JobState.PUBLISHED),
-    )
-    .values(state=JobState.RUNNING, claimed_at=now(), lease_ends_at=now() + bindparam("lease"))
-    .returning(Job.experiment_id, Job.instance_id, Job.interrupted)
+_TAKE = update(Job).values(
+    state=JobState.RUNNING,
+    claimed_at=now(),
+    progressed_at=now(),
+    lease_ends_at=now() + bindparam("lease"),
+    split_wanted=False,
 )
+_CLAIM = _TAKE.where(
+    Job.id == bindparam("job"), (Job.state == JobState.WAITING) | (Job.state == JobState.PUBLISHED)
+).returning(Job.experiment_id, Job.needs, Job.interrupted)
+NEXT_WAITING = (
+    select(Job.id)
+    .where(Job.state == JobState.WAITING, Job.experiment_id == bindparam("experiment"))
+    .where(Job.needs == bindparam("solver"))
+    .order_by(Job.id)
+    .limit(bindparam("most"))
+    .with_for_update(skip_locked=True)
+)
+_MORE = NEXT_WAITING.where(~Job.interrupted)
+_CLAIM_MORE = _TAKE.where(Job.id.in_(_IDS)).values(published_at=None)
 _EXPERIMENT = select(Experiment.spec, Experiment.retries).where(Experiment.id == bindparam("id"))
-_PENDING = (
-    select(Run.id, Run.k, Run.solver, Run.seed)
-    .where(Run.job_id == bindparam("job"), _UNFINISHED)
-    .order_by(Run.id)
-)
+_PENDING = select(Run.id, Run.job_id, Run.instance_id, Run.k, Run.solver, Run.seed, Run.status)
+_PENDING = _PENDING.where(Run.job_id.in_(_IDS))
+# Locked in the order of their ids, as `cancel` locks them, so that the two cannot deadlock.
+_HELD = select(Job.id).where(Job.id.in_(_IDS), Job.token == bindparam("held"))
 _RENEW = (
     update(Job)
-    .where(Job.id == bindparam("job"), Job.token == bindparam("held"))
+    .where(Job.id.in_(_HELD.order_by(Job.id).with_for_update()))
     .values(lease_ends_at=now() + bindparam("lease"))
+    .returning(Job.split_wanted)
 )
+_PROGRESS = _RENEW.values(losses=0, progressed_at=now())
 _STORE = (
     update(Run)
     .where(Run.id == bindparam("run"), _UNFINISHED)
@@ -88,81 +116,100 @@ _START = (
 )
 _STOP = (
     update(Run)
-    .where(Run.job_id == bindparam("job"), Run.status == RunStatus.RUNNING)
+    .where(Run.job_id.in_(_IDS), Run.status == RunStatus.RUNNING)
     .values(status=RunStatus.QUEUED)
 )
 _HAS_WORK = exists().where(Run.job_id == Job.id, Run.status == RunStatus.QUEUED)
 _RELEASE = (
     update(Job)
-    .where(Job.id == bindparam("job"))
+    .where(Job.id.in_(_IDS))
     .values(state=case((_HAS_WORK, JobState.WAITING), else_=JobState.CLOSED), token=None)
 )
 
 
-def claim(connection: Connection, job_id: int, worker: str, lease_seconds: float) -> Claim | None:
-    """None if the job is gone, finished or someone else's: a repeated message does no harm."""
+def claim(
+    connection: Connection,
+    job_id: int,
+    worker: str,
+    lease_seconds: float,
+    batch: Mapping[int, int] | None = None,
+) -> Claim | None:
+    """None if the job is gone, finished or someone else's: a repeated message does no harm.
+
+    `batch` says how many jobs to take at once, for the experiments whose jobs are known to be
+    quick. A job that once lost its worker goes alone, so that it cannot take others with it.
+    """
     token = secrets.token_hex(16)
-    values = {"job": job_id, "lease": lease_seconds, "token": token, "worker": worker}
-    job = connection.execute(_CLAIM, values).first()
+    values = {"lease": lease_seconds, "token": token, "worker": worker}
+    job = connection.execute(_CLAIM, values | {"job": job_id}).first()
     if job is None:
         return None
+    job_ids, more = [job_id], (batch or {}).get(job.experiment_id, 1) - 1
+    if more > 0 and not job.interrupted:
+        like_it = {"experiment": job.experiment_id, "solver": job.needs, "most": more}
+        if others := connection.scalars(_MORE, like_it).all():
+            connection.execute(_CLAIM_MORE, values | {"jobs": others})
+            job_ids += others
     document, retries = connection.execute(_EXPERIMENT, {"id": job.experiment_id}).one()
     spec = Spec.model_validate(document)
-    solvers = {solver.label: solver for solver in spec.solvers}
-    runs = [
-        PendingRun(run.id, run.k, solvers[run.solver], run.seed)
-        for run in connection.execute(_PENDING, {"job": job_id})
-    ]
-    if runs:
+    if runs := _pending(connection, job_ids, spec):
         mark_running(connection, runs[0].id)
-    origin = instances.origin(connection, job.instance_id)
-    return Claim(
-        job_id,
-        token,
-        job.experiment_id,
-        retries,
-        job.instance_id,
-        origin,
-        spec,
-        runs,
-        job.interrupted,
-    )
+    return Claim(job_ids, token, job.experiment_id, retries, job.needs, spec, runs, job.interrupted)
 
 
 def checkpoint(
     connection: Connection, held: Claim, results: Sequence[Result], lease_seconds: float
-) -> bool:
-    """Renew the lease and store results. False, with nothing stored, if the job was taken away."""
-    values = {"job": held.job_id, "held": held.token, "lease": lease_seconds}
-    if not connection.execute(_RENEW, values | ({"losses": 0} if results else {})).rowcount:
-        return False
+) -> Renewal | None:
+    """Renew the lease and store results. None, with nothing stored, if a job was taken away."""
+    values = {"jobs": held.job_ids, "held": held.token, "lease": lease_seconds}
+    wanted = connection.scalars(_PROGRESS if results else _RENEW, values).all()
+    if len(wanted) < len(held.job_ids):
+        return None
     if results:
         connection.execute(_STORE, [_columns(result) for result in results])
-    return True
+    return Renewal(any(wanted))
 
 
 def mark_running(connection: Connection, run_id: int) -> None:
     connection.execute(_START, {"run": run_id})
 
 
-def split(connection: Connection, held: Claim, runs: Sequence[PendingRun]) -> None:
-    """Move runs that have not started to a new job, for a worker that has nothing to do."""
-    new_job = insert(Job).values(experiment_id=held.experiment_id, instance_id=held.instance_id)
-    job_id = connection.scalar(new_job.returning(Job.id))
-    connection.execute(update(Run).where(Run.id.in_(run.id for run in runs)).values(job_id=job_id))
+def split(connection: Connection, held: Claim, runs: Sequence[PendingRun], needs: str) -> None:
+    """Move runs that have not started to new jobs, for a worker that has the solver `needs`."""
+    by_instance = defaultdict(list)
+    for run in runs:
+        by_instance[run.instance_id].append(run.id)
+    for instance_id, run_ids in by_instance.items():
+        values = {"experiment_id": held.experiment_id, "instance_id": instance_id, "needs": needs}
+        job_id = connection.scalar(insert(Job).returning(Job.id), values)
+        moved = update(Run).where(Run.id.in_(run_ids))
+        connection.execute(moved.values(job_id=job_id, status=RunStatus.QUEUED))
+    connection.execute(update(Job).where(Job.id.in_(held.job_ids)).values(split_wanted=False))
 
 
-def release(connection: Connection, job_id: int) -> None:
-    """Close a job that the caller has locked or, if runs are left, hand it back."""
-    connection.execute(_STOP, {"job": job_id})
-    connection.execute(_RELEASE, {"job": job_id})
+def release(connection: Connection, job_ids: Collection[int]) -> None:
+    """Close jobs that the caller has locked or, if runs are left, hand them back."""
+    connection.execute(_STOP, {"jobs": list(job_ids)})
+    connection.execute(_RELEASE, {"jobs": list(job_ids)})
 
 
 def release_all(connection: Connection, worker: str) -> None:
     """Hand back whatever a worker still holds as it leaves."""
     held = select(Job.id).where(Job.state == JobState.RUNNING, Job.worker == worker)
-    for job_id in connection.scalars(held.order_by(Job.id).with_for_update()).all():
-        release(connection, job_id)
+    release(connection, connection.scalars(held.order_by(Job.id).with_for_update()).all())
+
+
+def _pending(connection: Connection, job_ids: list[int], spec: Spec) -> list[PendingRun]:
+    """The unfinished runs, job by job."""
+    rows = connection.execute(_PENDING, {"jobs": job_ids}).all()
+    origins = instances.origins(connection, {row.instance_id for row in rows})
+    solvers = {solver.label: solver for solver in spec.solvers}
+    runs = [
+        PendingRun(run_id, job_id, instance_id, origins[instance_id], k, solvers[label], seed)
+        for run_id, job_id, instance_id, k, label, seed, status in rows
+        if status in (RunStatus.QUEUED, RunStatus.RUNNING)
+    ]
+    return sorted(runs, key=lambda run: (run.job_id != job_ids[0], run.job_id, run.id))
 
 
 def _columns(result: Result) -> dict[str, object]:
@@ -176,6 +223,7 @@ def _columns(result: Result) -> dict[str, object]:
         "lower_bound": outcome.lower_bound,
         "iterations": outcome.iterations,
         "error": outcome.error,
+        "code": result.code,
         "run": result.run_id,
         "tries": result.attempts,
         "worker": result.worker,

@@ -30,12 +30,15 @@ def _owner(column: str, *, index: bool = False) -> Mapped[Any]:
 
 
 class Service(Base):
-    """One row: the version that workers must match, and whose turn it is to reconcile."""
+    """One row: whose turn it is to reconcile, and the `Bulletin` for workers."""
 
     __tablename__ = "service"
     id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
     version: Mapped[str]
     reconciled_at: Mapped[float]
+    mark: Mapped[str | None]
+    marked_at: Mapped[float] = mapped_column(server_default="0")
+    needed: Mapped[Any] = mapped_column(JSON, server_default="[]")
 
 
 class Blob(Base):
@@ -114,12 +117,13 @@ class Job(Base):
     """One instance and a slice of its runs: waiting → published → running → closed.
 
     Only the holder of `token` may store results. `losses` counts the leases lost in a row with
-    nothing stored; `interrupted` says that one was ever lost.
+    nothing stored; `interrupted` says that one was ever lost. `needs` is empty, or names a solver
+    that some worker turned out to lack. `progressed_at` is its claim or its latest result.
     """
 
     __tablename__ = "jobs"
     __table_args__ = (
-        Index("ix_jobs_state", "state", "experiment_id", "id"),
+        Index("ix_jobs_state", "state", "experiment_id", "needs", "id"),
         Index("ix_jobs_experiment_id", "experiment_id", "claimed_at"),
         _NO_REUSE,
     )
@@ -134,6 +138,9 @@ class Job(Base):
     worker: Mapped[str | None]
     losses: Mapped[int] = mapped_column(server_default="0")
     interrupted: Mapped[bool] = mapped_column(server_default="0")
+    needs: Mapped[str] = mapped_column(server_default="")
+    progressed_at: Mapped[float | None]
+    split_wanted: Mapped[bool] = mapped_column(server_default="0")
 
 
 class Environment(Base):
@@ -185,6 +192,7 @@ class Run(Base):
     core: Mapped[int | None]
     finished_at: Mapped[float | None]
     environment_id: Mapped[str | None] = mapped_column(ForeignKey("environments.id"))
+    code: Mapped[str | None]
 
 
 class Worker(Base):
@@ -201,3 +209,6 @@ class Worker(Base):
     environment_id: Mapped[str] = mapped_column(ForeignKey("environments.id"))
     started_at: Mapped[float]
     seen_at: Mapped[float]
+    ready: Mapped[int] = mapped_column(server_default="0")
+    trouble: Mapped[str | None]
+    lacks: Mapped[Any] = mapped_column(JSON, server_default="{}")

@@ -1,9 +1,13 @@
-"""The reconciler's side of jobs: which to publish, which the broker lost, whose lease ran out."""
+"""The reconciler's side of jobs: which to publish or split, and which to take back.
 
-from collections.abc import Sequence
+Most jobs go to one queue. A job that `needs` a solver goes to a queue for that solver alone.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, case, exists, func, select, update
+from sqlalchemy import Connection, bindparam, case, exists, func, select, update
 
 from subsetlab_core.states import JobState, RunStatus, StopReason
 from subsetlab_db import jobs, workers
@@ -22,6 +26,27 @@ TURN_SECONDS = 0.25
 # A gap this long between turns is a stall, after which workers get the grace period to renew.
 _STALL_SECONDS, _GRACE_SECONDS = 2.0, 4.0
 
+_WAITING = (Job.state == JobState.WAITING, Job.experiment_id == bindparam("experiment"))
+_WITH_WAITING = select(Experiment.id).where(
+    exists().where(Job.state == JobState.WAITING, Job.experiment_id == Experiment.id)
+)
+_FIRST_QUEUE = select(Job.needs).where(*_WAITING).order_by(Job.needs).limit(1)
+_NEXT_QUEUE = _FIRST_QUEUE.where(Job.needs > bindparam("after"))
+_BY_QUEUE = (
+    select(Job.experiment_id, Job.needs, func.count())
+    .where(Job.state == bindparam("state"))
+    .group_by(Job.experiment_id, Job.needs)
+)
+# Jobs that were claimed along with another had no message, and do not count.
+_RECENT = select(func.count(Job.published_at)).where(
+    Job.experiment_id == bindparam("experiment"), Job.claimed_at > now() - _LOOKBACK_SECONDS
+)
+_PUBLISH = (
+    update(Job)
+    .where(Job.id.in_(bindparam("jobs", expanding=True)))
+    .values(state=JobState.PUBLISHED, published_at=now())
+)
+
 
 @dataclass(frozen=True)
 class Message:
@@ -29,6 +54,7 @@ class Message:
 
     job_id: int
     urgent: bool
+    needs: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,8 +65,14 @@ class Expiry:
     failed_runs: list[int]
 
 
-def has_jobs(connection: Connection, states: Sequence[JobState] = OPEN_STATES) -> bool:
-    return bool(connection.scalar(select(exists().where(Job.state.in_(states)))))
+def has_jobs(
+    connection: Connection, states: Sequence[JobState] = OPEN_STATES, lacking: Sequence[str] = ()
+) -> bool:
+    """Leaving out those that need one of the solvers in `lacking`."""
+    found = exists().where(Job.state.in_(states))
+    return bool(
+        connection.scalar(select(found.where(Job.needs.not_in(lacking)) if lacking else found))
+    )
 
 
 def take_turn(connection: Connection, interval: float) -> bool:
@@ -82,22 +114,25 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
                 finished_at=now(),
             )
         runs = list(connection.scalars(charged.returning(Run.id)))
-        jobs.release(connection, job.id)
+        jobs.release(connection, [job.id])
         failed = runs if is_last else []
         expiries.append(Expiry(job.experiment_id, job.id, job.worker, failed))
     return expiries
 
 
-def requeue_lost(connection: Connection, broker_length: int) -> int:
-    """Requeue published jobs that the broker has lost.
+def requeue_lost(connection: Connection, broker_length: int, needs: str = "") -> int:
+    """Requeue the published jobs of one queue that the broker has lost.
 
     It has lost some if its queue is shorter than their number, or if later jobs have started.
     """
-    published, arrived_by = Job.state == JobState.PUBLISHED, Job.published_at + _IN_TRANSIT_SECONDS
+    published = (Job.state == JobState.PUBLISHED) & (Job.needs == needs)
+    arrived_by = Job.published_at + _IN_TRANSIT_SECONDS
     missing = arrived_by < now()
-    if (connection.scalar(select(func.count()).where(published, missing)) or 0) <= broker_length:
+    if not (due := connection.scalar(select(func.count()).where(published, missing))):
+        return 0
+    if due <= broker_length:
         newest = connection.scalar(
-            select(func.max(Job.published_at)).filter_by(state=JobState.RUNNING)
+            select(func.max(Job.published_at)).filter_by(state=JobState.RUNNING, needs=needs)
         )
         missing = arrived_by < (newest or 0.0)
     unlocked = select(Job.id).where(published, missing).with_for_update(skip_locked=True)
@@ -108,44 +143,56 @@ def requeue_lost(connection: Connection, broker_length: int) -> int:
 def fill_windows(connection: Connection) -> list[Message]:
     """Mark each experiment's next jobs as published, and return the messages to send.
 
-    An experiment may have one published job for each solver process, plus as many as were claimed
-    lately. So slow jobs never delay a new experiment, and quick ones last until the next turn.
+    In each queue an experiment may have one published job for each solver process, plus as many as
+    were claimed lately. So slow jobs never delay a new experiment, and quick ones last until the
+    next turn. If that leaves a solver process with nothing to do, running jobs are asked to split.
     """
-    has_waiting = exists().where(Job.state == JobState.WAITING, Job.experiment_id == Experiment.id)
-    slots = max(workers.live_slots(connection), 1)
-    messages = []
-    for experiment_id in connection.scalars(select(Experiment.id).where(has_waiting)).all():
-        count = select(func.count()).where(Job.experiment_id == experiment_id)
-        published, running, recent = (
-            connection.scalar(count.where(condition)) or 0
-            for condition in (
-                Job.state == JobState.PUBLISHED,
-                Job.state == JobState.RUNNING,
-                Job.claimed_at > now() - _LOOKBACK_SECONDS,
-            )
-        )
-        next_up = (
-            select(Job.id)
-            .filter_by(state=JobState.WAITING, experiment_id=experiment_id)
-            .order_by(Job.id)
-            .limit(max(slots + recent - published, 0))
-            .with_for_update(skip_locked=True)
-        )
-        job_ids = connection.scalars(next_up).all()
-        connection.execute(
-            update(Job)
-            .where(Job.id.in_(job_ids))
-            .values(state=JobState.PUBLISHED, published_at=now())
-        )
-        messages += [Message(job_id, urgent=published + running == 0) for job_id in job_ids]
+    slots, messages = workers.live_slots(connection), []
+    published, running = (_by_queue(connection, state) for state in OPEN_STATES[1:])
+    under_way = {experiment_id for experiment_id, _ in published + running}
+    for experiment_id, needs in list(_waiting_queues(connection)):
+        recent = connection.scalar(_RECENT, {"experiment": experiment_id}) or 0
+        room = max(max(slots, 1) + recent - published[experiment_id, needs], 0)
+        wanted = {"experiment": experiment_id, "solver": needs, "most": room}
+        if job_ids := connection.scalars(jobs.NEXT_WAITING, wanted).all():
+            connection.execute(_PUBLISH, {"jobs": job_ids})
+        published[experiment_id, needs] += len(job_ids)
+        messages += [Message(job_id, experiment_id not in under_way, needs) for job_id in job_ids]
+    needed = sorted({needs for _, needs in published} - {""})
+    connection.execute(update(Service), {"needed": needed})
+    coming = sum(count for (_, needs), count in published.items() if not needs)
+    if (idle := slots - running.total() - coming) > 0:
+        _ask_to_split(connection, idle, needed)
     return messages
 
 
-def has_idle_slot(connection: Connection) -> bool:
-    """Whether some solver process has no job, and none is coming for it."""
-    slots = workers.live_slots(connection)
-    some = select(Job.id).where(Job.state.in_(OPEN_STATES)).limit(slots)
-    return len(connection.execute(some).all()) < slots
+def _by_queue(connection: Connection, state: JobState) -> Counter[tuple[int, str]]:
+    rows = connection.execute(_BY_QUEUE, {"state": state})
+    return Counter({(experiment_id, needs): count for experiment_id, needs, count in rows})
+
+
+def _waiting_queues(connection: Connection) -> Iterator[tuple[int, str]]:
+    """Each experiment and queue with waiting jobs. It steps through the index, without a scan."""
+    for experiment_id in connection.scalars(_WITH_WAITING).all():
+        values = {"experiment": experiment_id}
+        needs = connection.scalar(_FIRST_QUEUE, values)
+        while needs is not None:
+            yield experiment_id, needs
+            needs = connection.scalar(_NEXT_QUEUE, values | {"after": needs})
+
+
+def _ask_to_split(connection: Connection, idle: int, unclaimed: Sequence[str]) -> None:
+    """Ask one job for each idle process, oldest first. More work for `unclaimed` helps nobody."""
+    has_more = exists().where(Run.job_id == Job.id, Run.status == RunStatus.QUEUED)
+    oldest = (
+        select(Job.id)
+        .where(Job.state == JobState.RUNNING, Job.needs.not_in(unclaimed), has_more)
+        .order_by(Job.id)
+        .limit(idle)
+    )
+    not_yet = select(Job.id).where(Job.id.in_(oldest), ~Job.split_wanted)
+    asked = update(Job).where(Job.id.in_(not_yet.with_for_update(skip_locked=True)))
+    connection.execute(asked.values(split_wanted=True))
 
 
 def _extend_leases(connection: Connection, stall: float) -> None:

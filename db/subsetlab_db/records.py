@@ -40,13 +40,17 @@ class Progress(Record):
     seconds_left: float | None = Field(
         description="From the runs so far; null if they are no guide."
     )
+    seconds_left_at_most: float | None = Field(
+        None, description="If every run used its whole CPU limit; null while none is running."
+    )
+    waiting: list[str] = Field([], description="Why the live workers cannot take some runs.")
 
 
 class Experiment(Progress):
     id: int
     name: str
     spec: dict[str, Any]
-    notes: list[str] = Field(description="How its data sets were read and prepared.")
+    notes: list[str] = Field(description="How its data sets were prepared, and any warnings.")
     created_at: datetime
 
     @property
@@ -109,6 +113,7 @@ class Run(OutcomeColumns, _RunHead):
     # runs.csv has these fields in this order, so new ones go last.
     target: str | None = Field(description="The column that is predicted, for a data set.")
     variant: str | None = Field(description="The spec's `exclude` and `expand`, in a few words.")
+    code: str | None = Field(description="A hash of the code of the solver that ran.")
 
 
 class Column(Record):
@@ -142,6 +147,9 @@ class Worker(Record):
     pid: int
     version: str
     slots: int = Field(description="Solver processes.")
+    ready: int = Field(description="Those of them that can take jobs.")
+    trouble: str | None = Field(description="Why the others cannot.")
+    lacks: dict[str, str] = Field(description="Solvers that it failed to load, with the reasons.")
     cores: list[int] = Field(description="Empty where processes cannot be pinned.")
     cpu_model: str
     solvers: list[str]

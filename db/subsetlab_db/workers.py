@@ -3,9 +3,10 @@
 import hashlib
 import json
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, delete, exists, func, select
+from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
 from subsetlab_core.states import JobState
 from subsetlab_db import models
@@ -16,6 +17,7 @@ from subsetlab_db.schema import VERSION
 
 SILENT_SECONDS = 10.0
 _LIVE = models.Worker.seen_at > now() - SILENT_SECONDS
+_BEAT = update(models.Worker).where(models.Worker.name == bindparam("me")).values(seen_at=now())
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,15 @@ class Registration:
     environment_id: str
 
 
+@dataclass(frozen=True)
+class Health:
+    """How many slots can take jobs, why the rest cannot, and why some solvers do not load."""
+
+    ready: int
+    trouble: str | None = None
+    lacks: dict[str, str] = field(default_factory=dict)
+
+
 def add_environment(
     connection: Connection, cpu_model: str, blas: str, versions: dict[str, str]
 ) -> str:
@@ -39,12 +50,10 @@ def add_environment(
     return key
 
 
-def heartbeat(connection: Connection, worker: Registration) -> None:
-    connection.execute(
-        upsert(connection, models.Worker)
-        .values(**vars(worker), version=VERSION, started_at=now(), seen_at=now())
-        .on_conflict_do_update(index_elements=["name"], set_={"seen_at": now()})
-    )
+def heartbeat(connection: Connection, worker: Registration, health: Health) -> None:
+    if not connection.execute(_BEAT, {"me": worker.name, **vars(health)}).rowcount:
+        first = {"version": VERSION, "started_at": now(), "seen_at": now()}
+        connection.execute(insert(models.Worker).values(vars(worker) | vars(health) | first))
 
 
 def remove(connection: Connection, name: str) -> None:
@@ -53,17 +62,27 @@ def remove(connection: Connection, name: str) -> None:
 
 
 def live_slots(connection: Connection) -> int:
-    return int(connection.scalar(select(func.sum(models.Worker.slots)).where(_LIVE)) or 0)
+    return int(connection.scalar(select(func.sum(models.Worker.ready)).where(_LIVE)) or 0)
 
 
-def holds_a_job(connection: Connection, name: str) -> bool:
+def live_health(connection: Connection) -> dict[str, Health]:
+    worker = models.Worker
+    query = select(worker.name, worker.ready, worker.trouble, worker.lacks).where(_LIVE)
+    rows = connection.execute(query.order_by(worker.name))
+    return {row.name: Health(row.ready, row.trouble, row.lacks) for row in rows}
+
+
+def holds_a_job(connection: Connection, name: str, lacking: Collection[str] = ()) -> bool:
+    """A job that needs one of the solvers in `lacking` is on its way back, and does not count."""
     held = exists().where(Job.state == JobState.RUNNING, Job.worker == name)
-    return bool(connection.scalar(select(held)))
+    return bool(connection.scalar(select(held.where(Job.needs.not_in(lacking)))))
 
 
 def page(connection: Connection, limit: int, cursor: str | None = None) -> Page[Worker]:
     held = defaultdict(list)
-    for job in connection.execute(select(Job).filter_by(state=JobState.RUNNING).order_by(Job.id)):
+    # Jobs that were claimed together keep one core busy, so the first stands for them all.
+    firsts = select(func.min(Job.id)).filter_by(state=JobState.RUNNING).group_by(Job.token)
+    for job in connection.execute(select(Job).where(Job.id.in_(firsts)).order_by(Job.id)):
         held[job.worker].append(CurrentJob(**job._mapping))
     rows = connection.execute(
         select(models.Worker, Environment.cpu_model)

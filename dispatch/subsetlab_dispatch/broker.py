@@ -1,8 +1,10 @@
-"""The Celery app and its one queue. A message carries a job's id and nothing else."""
+"""The Celery app and its queues. A message carries a job's id and nothing else."""
 
 import re
-from collections.abc import Iterable
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from celery import Celery
 from kombu.exceptions import KombuError
@@ -17,6 +19,12 @@ BROKER_UNAVAILABLE = (KombuError, RedisError, OSError)
 
 # On Redis, lower numbers are served first.
 _URGENT, _NORMAL = 0, 9
+_MARK_LIFETIME_SECONDS = 60
+
+
+def queue_of(needs: str) -> str:
+    """The queue for jobs that need this solver, or the common one."""
+    return f"{QUEUE}.{quote(needs)}" if needs else QUEUE
 
 
 def celery_app(url: str) -> Celery:
@@ -63,19 +71,28 @@ class Broker:
             _checked(url), transport_options={"max_retries": 0}
         )
 
-    def length(self) -> int:
-        try:
-            return self._connection.default_channel.queue_declare(QUEUE).message_count
-        except BROKER_UNAVAILABLE:
-            self._connection.collect()
-            raise
+    def length(self, needs: str = "") -> int:
+        with self._channel() as channel:
+            return channel.queue_declare(queue_of(needs)).message_count
 
     def publish(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            priority = _URGENT if message.urgent else _NORMAL
             self._app.send_task(
-                TASK, [message.job_id], priority=priority, connection=self._connection
+                TASK,
+                [message.job_id],
+                queue=queue_of(message.needs),
+                priority=_URGENT if message.urgent else _NORMAL,
+                connection=self._connection,
             )
+
+    def set_mark(self, mark: str) -> None:
+        """Show workers that this is the Redis database in which the service publishes."""
+        with self._channel() as channel:
+            channel.client.set(f"{QUEUE}:mark:{mark}", 1, ex=_MARK_LIFETIME_SECONDS)
+
+    def has_mark(self, mark: str) -> bool:
+        with self._channel() as channel:
+            return bool(channel.client.exists(f"{QUEUE}:mark:{mark}"))
 
     def is_reachable(self) -> bool:
         """Safe from any thread, as it uses a connection of its own."""
@@ -88,6 +105,14 @@ class Broker:
 
     def close(self) -> None:
         self._connection.collect()
+
+    @contextmanager
+    def _channel(self) -> Iterator[Any]:
+        try:
+            yield self._connection.default_channel
+        except BROKER_UNAVAILABLE:
+            self._connection.collect()
+            raise
 
 
 def _checked(url: str) -> str:

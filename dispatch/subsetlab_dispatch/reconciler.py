@@ -5,11 +5,12 @@ Every API process has a reconciler, and they take turns. Workers reconcile when 
 
 import logging
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from subsetlab_core.logs import cause
-from subsetlab_db import queue
+from subsetlab_db import queue, service
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
 from subsetlab_dispatch.broker import BROKER_UNAVAILABLE, Broker
@@ -24,6 +25,8 @@ class Reconciler:
         self._database, self._broker, self._max_attempts = database, broker, max_attempts
         self._wake = threading.Event()
         self._trouble: str | None = None
+        self._mark: str | None = None
+        self._mark_due = 0.0
 
     def wake(self) -> None:
         """There is new work: do not wait for the next turn."""
@@ -41,9 +44,11 @@ class Reconciler:
             self.wake()
             thread.join(timeout=10)
 
-    def take_turn(self, unless_within: float) -> bool:
+    def take_turn(self, unless_within: float, *, marking: bool = False) -> bool:
         """Reconcile, unless another process just has. True if jobs were published."""
         try:
+            if marking:
+                self._keep_mark()
             published = self._reconcile(unless_within)
         except UNAVAILABLE as error:
             self._report(f"the database cannot be reached: {cause(error)}")
@@ -58,24 +63,34 @@ class Reconciler:
         while not stop.is_set():
             self._wake.clear()
             try:
-                busy = self.take_turn(unless_within=0.0)
+                busy = self.take_turn(unless_within=0.0, marking=True)
             except Exception:
                 log.exception("reconciling failed, and will be tried again")
                 busy = False
             self._wake.wait(_BUSY_PAUSE if busy else queue.TURN_SECONDS)
 
+    def _keep_mark(self) -> None:
+        if time.monotonic() >= self._mark_due:
+            if self._mark:
+                self._broker.set_mark(self._mark)
+                self._mark_due = time.monotonic() + service.MARK_SECONDS
+            with self._database.write() as connection:
+                self._mark = service.note_mark(connection)
+
     def _reconcile(self, unless_within: float) -> bool:
         with self._database.read() as connection:
             if not queue.has_jobs(connection):
                 return False
-        length = self._broker.length()
+            queues = ["", *service.bulletin(connection).needed]
+        lengths = {needs: self._broker.length(needs) for needs in queues}
         with self._database.write() as connection:
             if not queue.take_turn(connection, unless_within):
                 return False
             for expiry in queue.expire_leases(connection, self._max_attempts):
                 _log_expiry(expiry)
-            if lost := queue.requeue_lost(connection, length):
-                log.info("publishing %d jobs again, as the broker no longer holds them", lost)
+            lost = (queue.requeue_lost(connection, lengths[needs], needs) for needs in queues)
+            if count := sum(lost):
+                log.info("publishing %d jobs again, as the broker no longer holds them", count)
             messages = queue.fill_windows(connection)
         # Messages that fail to go out after the commit count as lost at a later turn.
         self._broker.publish(messages)

@@ -75,6 +75,7 @@ class Solver:
     function: SolverFunction
     params_model: type[BaseModel]
     traits: Traits
+    module: str
 
     def refusal(self, n: int, p: int) -> str | None:
         """Why it cannot run on n rows and p columns, if it cannot."""
@@ -99,7 +100,9 @@ class Solver:
             raise InputError(first["msg"], ".".join(map(str, first["loc"]))) from None
 
 
-def describe(name: str, function: SolverFunction, traits: Traits | None = None) -> Solver:
+def describe(
+    name: str, function: SolverFunction, traits: Traits | None = None, module: str | None = None
+) -> Solver:
     """Read a solver's description from its docstring and its model from its annotation."""
     arguments = list(inspect.signature(function).parameters)
     model = get_type_hints(function).get(arguments[2]) if len(arguments) == 4 else None
@@ -109,7 +112,9 @@ def describe(name: str, function: SolverFunction, traits: Traits | None = None) 
             "as subsetlab.Params or a subclass"
         )
     description = (inspect.getdoc(function) or "").partition("\n")[0]
-    return Solver(name, description, function, model, traits or Traits())
+    return Solver(
+        name, description, function, model, traits or Traits(), module or function.__module__
+    )
 
 
 @cache
@@ -130,8 +135,9 @@ def get_solver(name: str) -> Solver:
     if name not in _targets():
         raise InputError(f"no solver {name!r} is installed; {suggestion(name, _targets())}")
     try:
-        function = EntryPoint(name, _targets()[name], ENTRY_POINT_GROUP).load()
-        return describe(name, function, BUILT_IN[name].traits if name in BUILT_IN else None)
+        point = EntryPoint(name, _targets()[name], ENTRY_POINT_GROUP)
+        traits = BUILT_IN[name].traits if name in BUILT_IN else None
+        return describe(name, point.load(), traits, point.module)
     except SolverError:
         raise
     except Exception as error:

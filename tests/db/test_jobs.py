@@ -41,9 +41,13 @@ def stored(connection, experiment_id=1):
     return runs.page(connection, experiment_id, RunFilter(), 1000).items
 
 
-def add_worker(connection, slots):
+def add_worker(connection, slots, **health):
     environment = workers.add_environment(connection, "cpu", "blas", {})
-    workers.heartbeat(connection, workers.Registration("w", "host", 1, slots, [], [], environment))
+    workers.heartbeat(
+        connection,
+        workers.Registration("w", "host", 1, slots, [], [], environment),
+        workers.Health(slots, **health),
+    )
 
 
 def test_of_many_claims_at_once_one_wins(database):
@@ -127,14 +131,59 @@ def test_a_result_after_cancel_or_delete_is_dropped(connection, withdraw):
     assert jobs.claim(connection, 1, "w", LONG) is None
 
 
-def test_a_split_gives_runs_to_a_new_job(connection):
+def test_a_job_is_asked_to_split_only_for_an_idle_slot(connection):
     create(connection, tiny(k="1..4"))
     add_worker(connection, slots=2)
     held = jobs.claim(connection, 1, "w", LONG)
-    assert queue.has_idle_slot(connection)
-    jobs.split(connection, held, held.runs[2:])
-    assert not queue.has_idle_slot(connection)
-    assert jobs.claim(connection, 2, "w", LONG).runs == held.runs[2:]
+    assert queue.fill_windows(connection) == []
+    assert jobs.checkpoint(connection, held, [], LONG).split_wanted
+    jobs.split(connection, held, held.runs[2:], needs="")
+
+    assert [message.job_id for message in queue.fill_windows(connection)] == [2]
+    assert not jobs.checkpoint(connection, held, [], LONG).split_wanted
+    moved = jobs.claim(connection, 2, "w", LONG).runs
+    assert [run.id for run in moved] == [run.id for run in held.runs[2:]]
+
+
+def test_quick_jobs_are_claimed_together_but_not_one_that_lost_a_worker(connection):
+    create(connection, tiny(replicates=6))
+    create(connection, tiny())
+    jobs.claim(connection, 2, "w", OVER)
+    queue.expire_leases(connection, 3)
+    held = jobs.claim(connection, 4, "w", LONG, {1: 3})
+    assert held.job_ids == [run.job_id for run in held.runs] == [4, 1, 3]
+    assert len({run.origin for run in held.runs}) == 3
+    assert jobs.claim(connection, 2, "w", LONG, {1: 9}).job_ids == [2]
+    assert jobs.claim(connection, 5, "w", LONG, {1: 9}).job_ids == [5, 6]
+
+    connection.execute(update(Job).filter_by(id=3).values(token=None))
+    assert not jobs.checkpoint(connection, held, [result(connection, held.runs[0], 1.0)], LONG)
+
+
+def test_runs_that_no_worker_can_take_have_a_queue_of_their_own_and_a_reason(connection):
+    create(connection, tiny(["fs", "sfs1"]))
+    add_worker(connection, slots=1, lacks={"sfs1": "it is not installed"})
+    held = jobs.claim(connection, 1, "w", LONG)
+    jobs.split(connection, held, held.runs[1:], needs="sfs1")
+    assert queue.fill_windows(connection) == [queue.Message(2, urgent=False, needs="sfs1")]
+    assert experiments.get(connection, 1).waiting == [
+        "No worker can run sfs1, which holds up 1 run. w says: it is not installed"
+    ]
+    connection.execute(update(Job).values(published_at=0).filter_by(id=2))
+    assert queue.requeue_lost(connection, broker_length=0) == 0
+    assert queue.requeue_lost(connection, broker_length=1, needs="sfs1") == 0
+    add_worker(connection, slots=1)
+    assert experiments.get(connection, 1).waiting == []
+
+
+def test_time_left_is_bounded_by_the_limits_where_past_runs_are_no_guide(connection):
+    create(connection, tiny(k="1..3", cpu_limit=100))
+    held = jobs.claim(connection, 1, "w", LONG)
+    connection.execute(update(Job).values(claimed_at=now() - 30, progressed_at=now() - 30))
+    long = experiments.get(connection, 1)
+    assert (long.seconds_left, long.seconds_left_at_most) == (None, pytest.approx(270, abs=9))
+    jobs.checkpoint(connection, held, [result(connection, held.runs[0], 1.0)], LONG)
+    assert experiments.get(connection, 1).seconds_left == 0.4
 
 
 def test_the_window_is_bounded_and_a_newcomer_is_urgent(connection):

@@ -39,13 +39,13 @@ def work_off(database, most_jobs=None):
         environment = workers.add_environment(connection, "Test CPU", "test BLAS", {"numpy": "2"})
         for job_id in connection.scalars(unclaimed.limit(most_jobs)).all():
             claim = jobs.claim(connection, job_id, "here", 10)
-            arrays = _arrays(connection, claim.origin)
+            arrays = _arrays(connection, claim.runs[0].origin)
             results = [
                 jobs.Result(r.id, _outcome(arrays, r), 1, "here", None, environment)
                 for r in claim.runs
             ]
             jobs.checkpoint(connection, claim, results, 10)
-            jobs.release(connection, job_id)
+            jobs.release(connection, claim.job_ids)
 
 
 def _arrays(connection, origin):

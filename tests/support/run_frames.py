@@ -35,6 +35,7 @@ DEFAULTS = {
     "cpu_seconds": 1.0,
     "setup_seconds": 0.0,
     "cpu_model": "Test CPU",
+    "code": "abc",
 }
 DATASET = dict.fromkeys(
     ["size", "size_class", "regime", "correlation", "rho", "example", "snr", "snr_definition"]

@@ -1,7 +1,6 @@
 """The paper's solvers through REST, Celery and SQL, checked from the downloaded data alone."""
 
 import io
-import os
 
 import httpx
 import numpy as np
@@ -10,7 +9,7 @@ from sqlalchemy import text
 
 from lab import SUBSETLAB
 from real_problems import reference
-from specs import solver, tiny
+from specs import solver
 
 SEVEN = ["fs", "sffs", "sfs1", "sfs2", "dfo", "dfon", solver("ga", max_iterations=300)]
 
@@ -47,20 +46,6 @@ def test_every_stored_rss_follows_from_the_downloaded_instance(lab, database_url
     stepwise = runs.query("dataset == 'ozone' and solver in ['fs', 'sffs', 'sfs1', 'sfs2']")
     assert [theirs[run.solver, run.k] for run in stepwise.itertuples()] == list(stepwise["support"])
     assert set(runs.query("dataset == 'own.csv'")["columns"].sum()) <= set("abde")
-
-
-def test_a_batch_worker_keeps_to_its_cores_names_a_missing_plug_in_and_leaves(lab):
-    served = lab.serve()
-    experiment = served.client.submit(tiny(["slow", "fs"]))
-    core = max(os.sched_getaffinity(0))
-    program = ["taskset", "-c", core, SUBSETLAB]
-    worker = lab.start("worker", "--exit-when-idle", 0.5, program=program, env={"PYTHONPATH": ""})
-    assert worker.wait().returncode == 0
-
-    runs = experiment.runs()
-    assert (list(runs["status"]), set(runs["core"])) == (["failed", "done"], {core})
-    assert "'slow' is not installed on this worker" in runs["error"][0]
-    assert served.client.workers() == []
 
 
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)

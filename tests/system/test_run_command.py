@@ -8,6 +8,7 @@ import stat
 from contextlib import closing, suppress
 
 import pandas as pd
+import psutil
 import yaml
 
 from cluster import STUDY, assert_whole
@@ -97,3 +98,16 @@ def test_a_served_home_is_used_and_a_changed_file_is_a_new_experiment(lab):
     assert chosen == [["b"], ["b"], ["a"]]
     saved = pd.read_csv(lab.folder / "results/experiment/runs.csv")
     assert json.loads(saved["columns"].item()) == ["b"]
+
+
+def test_a_database_that_cannot_be_written_ends_the_command_with_the_reason(lab):
+    gate = lab.folder / "gate"
+    command = lab.start("run", write(lab, tiny([solver("gated", path=gate)])), "--workers", 1)
+    wait_for(gate.with_suffix(".started").exists, "the run to start")
+    # A file that may not grow fails as one on a full disk does. The log's size is below the limit.
+    for process in command.tree():
+        process.rlimit(psutil.RLIMIT_FSIZE, (30_000, 30_000))
+    gate.touch()
+    assert command.wait().returncode == 1
+    assert "disk I/O error" in command.stderr
+    assert "Traceback" not in command.stderr

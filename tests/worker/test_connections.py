@@ -6,6 +6,7 @@ import pytest
 from servers import free_port
 from subsetlab_core.errors import InputError, SubsetlabError
 from subsetlab_db.database import Database
+from subsetlab_db.workers import Health
 from subsetlab_dispatch.broker import Broker, celery_app
 from subsetlab_worker.supervisor import idleness
 
@@ -37,7 +38,7 @@ def test_an_outage_is_not_idleness_until_it_has_lasted_too_long(idle_broker, mon
         closing(Database(f"postgresql://127.0.0.1:{free_port()}/away")) as database,
         closing(Broker(idle_broker.url)) as broker,
     ):
-        assert not idleness.Idleness(0).is_over(database, broker, "w")
+        assert not idleness.Idleness(0).is_over(database, broker, "w", Health(1))
         monkeypatch.setattr(idleness, "FIRST_CONTACT_SECONDS", 0)
         with pytest.raises(SubsetlabError, match="away too long"):
-            idleness.Idleness(0).is_over(database, broker, "w")
+            idleness.Idleness(0).is_over(database, broker, "w", Health(1))

@@ -76,6 +76,21 @@ def test_memory_of_an_earlier_instance_is_not_charged(client):
     assert after.max() < least - 150
 
 
+def test_a_run_s_memory_and_result_do_not_depend_on_earlier_runs(client):
+    def last_of(*solvers, **spec):
+        spec = tiny(solvers, **spec)
+        spec["problems"][0]["synthetic"]["size"] = {"n": 40, "p": 4000}
+        return client.submit(spec).wait(200).runs().iloc[-1]
+
+    alone = last_of("fs")
+    # sfs2 leaves 128 MB of Gram matrix, omp loads scikit-learn, and the leaker keeps 300 MB.
+    for earlier in ["sfs2", "omp"], ["leaker"]:
+        after = last_of(*earlier, "fs")
+        assert after["peak_memory_mb"] == pytest.approx(alone["peak_memory_mb"], abs=25)
+    limited = last_of("leaker", "sfs2", "fs", memory_limit_mb=int(alone["peak_memory_mb"]) + 60)
+    assert (limited["stop_reason"], limited["rss"]) == ("converged", alone["rss"])
+
+
 def test_one_that_raises_crashes_or_cheats_fails_alone_and_says_why(client):
     raiser, crasher, cheat = runs_of(client, ["raiser", "crasher", "cheat"])
     assert {(run.status, run.stop_reason) for run in (raiser, crasher, cheat)} == {

@@ -69,6 +69,16 @@ def list_refutations(
     return query.page_of(analysis.refutations(service.frame(id)))
 
 
+@router.get("/warnings")
+def list_warnings(
+    service: ServiceDep, id: PathId, query: Annotated[ListQuery, Query()]
+) -> Page[str]:
+    """Reasons to doubt the results: void proofs, and mixtures of code or of processors."""
+    runs = service.frame(id)
+    void = [refutation.message for refutation in analysis.refutations(runs)]
+    return query.page_of([*void, *report.mixtures(runs)])
+
+
 @router.get("/profile")
 def get_profile(
     service: ServiceDep, id: PathId, query: Annotated[ProfileQuery, Query()]

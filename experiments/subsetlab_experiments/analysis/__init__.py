@@ -2,7 +2,7 @@
 
 The frame has a row for each run, in any state and in the spec's order. Its columns are the axes,
 `id`, `instance_id`, `solver`, `status`, `stop_reason`, `rss`, `tss`, `lower_bound`, `recovery`,
-`cpu_seconds`, `setup_seconds` and `cpu_model`. Before any filter, `with_proofs` adds these:
+`cpu_seconds`, `setup_seconds`, `code` and `cpu_model`. Before any filter, `with_proofs` adds these:
 
 - `best_rss`: the least RSS on the run's problem, which is its instance and k;
 - `refuted_by`: the id of a run that refutes this run's proof or lower bound, if there is one;

@@ -86,7 +86,19 @@ def notices(runs: pd.DataFrame) -> list[str]:
         messages.append(f"Unfinished: {cancelled:,} {of_all} were cancelled and are left out.")
     if failed := counts.get(RunStatus.FAILED, 0):
         messages.append(f"{failed:,} {of_all} failed. They count as not best, and have no gap.")
-    models = runs.loc[measures(runs)["done"], "cpu_model"].dropna().unique()
+    return [*messages, *mixtures(runs)]
+
+
+def mixtures(runs: pd.DataFrame) -> list[str]:
+    """Warnings that the runs came from different code or different processors."""
+    done = runs.loc[measures(runs)["done"], ["solver", "code", "cpu_model"]]
+    versions = done.groupby("solver", sort=False)["code"].nunique()
+    messages = [
+        f"{solver} ran in {count} versions, so its results are a mixture. It was edited meanwhile, "
+        "or the workers have different copies. Each run's `code` says which it used."
+        for solver, count in versions[versions > 1].items()
+    ]
+    models = done["cpu_model"].dropna().unique()
     if len(models) > 1:
         messages.append(
             f"Timings come from different CPU models ({'; '.join(models)}), so they may not be "

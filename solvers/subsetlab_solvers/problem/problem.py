@@ -79,6 +79,11 @@ class Problem:
         return problem
 
     @property
+    def nbytes(self) -> int:
+        """The size of the data, without the shared preparation."""
+        return self.raw_X.nbytes + self.raw_y.nbytes + self.y.nbytes
+
+    @property
     def null_rss(self) -> float:
         """The RSS of `y` on no columns: 1, or 0 for a constant response."""
         return float(self.y_norm > 0)

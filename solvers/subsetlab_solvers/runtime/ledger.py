@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import is_dataclass
 from threading import get_ident
 from typing import Any, TypeVar
 
@@ -45,6 +46,7 @@ class Ledger(event.Listener):
         self._supervisor = Supervisor()
         self._pieces: dict[Hashable, tuple[Any, set[Hashable]]] = {}
         self._seconds: defaultdict[Hashable, float] = defaultdict(float)
+        self._bytes: dict[Hashable, int] = {}
         self._accounts: list[Hashable] = [_UNCOUNTED]
         self._used: set[Hashable] = set()
         self._since = 0.0
@@ -58,6 +60,7 @@ class Ledger(event.Listener):
             self._open(key)
             try:
                 self._pieces[key] = compute(), self._used
+                self._bytes[key] = _size(self._pieces[key][0])
             finally:
                 self._close()
                 self._used = outer
@@ -68,6 +71,7 @@ class Ledger(event.Listener):
     def forget(self, key: Hashable) -> None:
         """Free a piece. A run that has used it stays charged, and pays again if it asks again."""
         self._pieces.pop(key, None)
+        self._bytes.pop(key, None)
         seconds = self._seconds.pop(key, 0.0)
         if key in self._used:
             self._used.remove(key)
@@ -97,6 +101,15 @@ class Ledger(event.Listener):
     def setup_seconds(self) -> float:
         return self._seconds[_FORGOTTEN] + sum(self._seconds[key] for key in self._used)
 
+    @property
+    def held_bytes(self) -> int:
+        return sum(self._bytes.values())
+
+    @property
+    def unused_bytes(self) -> int:
+        """Of the pieces that the latest run did not ask for."""
+        return sum(size for key, size in self._bytes.items() if key not in self._used)
+
     # Numba holds its compiler lock while it compiles a kernel or loads one from disk.
     def on_start(self, _: event.Event) -> None:
         if get_ident() == self._thread:
@@ -124,3 +137,10 @@ class Ledger(event.Listener):
     def _announce(self) -> None:
         running = self._accounts[-1] is _SEARCH
         self._supervisor.search_clock(running=running, seconds=self._seconds[_SEARCH])
+
+
+def _size(piece: object) -> int:
+    """The bytes of an array, or of those in a record."""
+    if is_dataclass(piece):
+        piece = tuple(vars(piece).values())
+    return sum(map(_size, piece)) if isinstance(piece, tuple) else getattr(piece, "nbytes", 0)

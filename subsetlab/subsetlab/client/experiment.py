@@ -30,6 +30,8 @@ class Experiment:
     status: str
     counts: dict[str, int]
     seconds_left: float | None
+    seconds_left_at_most: float | None
+    waiting: list[str]
     spec: dict[str, Any]
     notes: list[str]
     created_at: str
@@ -134,6 +136,7 @@ class Experiment:
         return self._connection.items(f"{self._path}/{resource}", **query)
 
     def _update(self, document: dict[str, Any]) -> Self:
+        document = {"seconds_left_at_most": None, "waiting": []} | document  # For older services.
         vars(self).update({name: document[name] for name in Experiment.__annotations__})
         return self
 

@@ -6,7 +6,7 @@ from typer import Argument
 
 import subsetlab
 from subsetlab.commands import options
-from subsetlab.commands.console import err, print_json, print_table
+from subsetlab.commands.console import err, print_json, print_table, printable
 
 
 def presets(name: Annotated[str | None, Argument(help="The preset to print.")] = None) -> None:
@@ -59,6 +59,9 @@ def workers(
     elif found:
         rows = [[w["name"], w["cpu_model"], w["cores"], w["slots"], len(w["jobs"])] for w in found]
         print_table(["Worker", "CPU", "Cores", "Processes", "Jobs"], rows, left=3)
+        for each in found:
+            for trouble in filter(None, [each.get("trouble"), *each.get("lacks", {}).values()]):
+                err.print(printable(f"{each['name']}: {trouble}"), style="yellow")
     else:
         err.print("No worker is running. Start one with `subsetlab worker`.")
 

@@ -6,7 +6,7 @@ from typer import Option
 
 import subsetlab
 from subsetlab.commands import options
-from subsetlab.commands.console import err, print_json, print_table
+from subsetlab.commands.console import err, print_json, print_table, printable
 from subsetlab.commands.progress import introduce, progress_bar, time_left
 from subsetlab.commands.summary import exit_if_incomplete, print_count
 from subsetlab_core.states import RunStatus
@@ -137,3 +137,6 @@ def _print_rows(*experiments: "subsetlab.Experiment") -> None:
         for each in experiments
     ]
     print_table(header, rows, left=4)
+    for each in experiments:
+        for reason in each.waiting:
+            err.print(printable(f"Experiment {each.id}: {reason}"), style="yellow")

@@ -22,8 +22,11 @@ def introduce(experiment: "subsetlab.Experiment") -> None:
 
 
 def time_left(experiment: "subsetlab.Experiment") -> str:
-    seconds = experiment.seconds_left
-    return "" if seconds is None or experiment.finished else str(timedelta(seconds=round(seconds)))
+    estimate, bound = experiment.seconds_left, experiment.seconds_left_at_most
+    qualifier, seconds = ("at most", bound) if estimate is None else ("about", estimate)
+    if seconds is None or experiment.finished:
+        return ""
+    return f"{qualifier} {timedelta(seconds=round(seconds))}"
 
 
 @contextmanager
@@ -32,6 +35,7 @@ def progress_bar(client: "subsetlab.Client") -> Iterator[Callable[["subsetlab.Ex
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
     task = bar.add_task("", total=None)
     printed_at = busy_at = time.monotonic()
+    said: set[str] = set()
 
     def show(experiment: "subsetlab.Experiment") -> None:
         nonlocal printed_at, busy_at
@@ -45,7 +49,13 @@ def progress_bar(client: "subsetlab.Client") -> Iterator[Callable[["subsetlab.Ex
         if now - busy_at > _WORKER_SECONDS and _has_no_worker(client):
             parts.append("waiting for a worker (start one with `subsetlab worker`)")
         elif left := time_left(experiment):
-            parts.append(f"about {left} left")
+            parts.append(f"{left} left")
+        if experiment.waiting:
+            parts.append("some wait for a worker that can run them")
+        for reason in experiment.waiting:
+            if (gist := reason.partition(",")[0]) not in said:
+                said.add(gist)
+                err.print(printable(reason), style="yellow")
         bar.update(task, description=", ".join(parts), completed=ended, total=counts["total"])
         if bar.disable and now - printed_at > _LINE_SECONDS:
             printed_at = now

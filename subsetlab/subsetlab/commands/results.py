@@ -9,7 +9,7 @@ from typer import Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err
-from subsetlab.commands.summary import print_summary, warn_of_refutations
+from subsetlab.commands.summary import print_summary, print_warnings
 
 
 def results(
@@ -32,7 +32,7 @@ def results(
             sys.stdout.buffer.write(experiment.read("runs.csv"))
         else:
             print_summary(experiment, options.listed(by) or [])
-        warn_of_refutations(experiment)
+        print_warnings(experiment)
         if out:
             experiment.save("runs.csv", out)
             err.print(f"Wrote {out}")

@@ -18,7 +18,7 @@ from subsetlab.commands.summary import (
     exit_if_incomplete,
     print_count,
     print_summary,
-    warn_of_refutations,
+    print_warnings,
 )
 from subsetlab_core.errors import InputError
 
@@ -116,7 +116,7 @@ class _RunCommand:
         for resource, path in files.items():
             experiment.save(resource, path)
         print_summary(experiment, by=[])
-        warn_of_refutations(experiment)
+        print_warnings(experiment)
         err.print(f"Wrote {files['runs.csv']} and {files['report']}")
         exit_if_incomplete(experiment)
 

@@ -54,9 +54,9 @@ def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
     print_table([*axes, "Solver", *_FIGURES.values()], rows, left=len(axes) + 1)
 
 
-def warn_of_refutations(experiment: "subsetlab.Experiment") -> None:
-    for refutation in experiment._items("refutations"):
-        err.print(printable(refutation["message"]), style="yellow")
+def print_warnings(experiment: "subsetlab.Experiment") -> None:
+    for warning in experiment._items("warnings"):
+        err.print(printable(str(warning)), style="yellow")
 
 
 def exit_if_incomplete(experiment: "subsetlab.Experiment") -> None:

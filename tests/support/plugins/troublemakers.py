@@ -136,3 +136,12 @@ def assassin(problem, k, params: Params, control):
     """Kills the pool child that watches it."""
     os.kill(psutil.Process().ppid(), signal.SIGKILL)
     time.sleep(60)
+
+
+_KEPT = []
+
+
+def leaker(problem, k, params: Params, control):
+    """Keeps 300 MB after each run."""
+    _KEPT.append(np.ones(300 * 2**17))
+    return Answer(range(k))

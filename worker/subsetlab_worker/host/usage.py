@@ -1,15 +1,14 @@
 """A solver process's view of its own CPU, memory and child processes."""
 
+import ctypes
 import os
 import resource
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
+from functools import cache
 
 import psutil
-
-_PROC = Path("/proc/self")
 
 
 def cpu_time() -> float:
@@ -20,15 +19,30 @@ def cpu_time() -> float:
 
 def reset_peak_memory() -> None:
     with suppress(OSError):
-        (_PROC / "clear_refs").write_bytes(b"5")
+        os.write(_proc_file("clear_refs", os.O_WRONLY), b"5")
 
 
-def peak_memory_mb() -> float:
-    """Since the last reset on Linux; elsewhere, since the process started."""
+def memory_mb() -> tuple[float, float]:
+    """Resident memory, and its peak: since the last reset on Linux, elsewhere since the start."""
     if sys.platform != "linux":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    status = (_PROC / "status").read_bytes()
-    return int(status.partition(b"VmHWM:")[2].split(maxsplit=1)[0]) / 1024
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return psutil.Process().memory_info().rss / 2**20, peak / 2**20
+    status = os.pread(_proc_file("status", os.O_RDONLY), 2**16, 0)
+    peak, _, _, resident, _ = status.partition(b"VmHWM:")[2].split(maxsplit=4)
+    return int(resident) / 1024, int(peak) / 1024
+
+
+def release_freed_memory() -> float:
+    """Have glibc return what it has kept for reuse. Returns the resident megabytes."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+    return memory_mb()[0]
+
+
+@cache
+def _proc_file(name: str, flags: int) -> int:
+    """Kept open, as opening it would take longer than a tiny run."""
+    return os.open(f"/proc/self/{name}", flags)
 
 
 def end_children() -> int:

@@ -1,14 +1,15 @@
 """What passes between a worker's processes. All of it travels as JSON."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
 from subsetlab_core.outcome import Outcome
 from subsetlab_experiments.instances.synthetic import Recipe
 
-# A pool's exit status when its host cannot run jobs.
-UNFIT = 3
+# After a solver fails to load, its worker waits this long before it tries again.
+RELOAD_SECONDS = 20.0
 
 
 class PoolConfig(BaseModel, frozen=True):
@@ -23,7 +24,20 @@ class PoolConfig(BaseModel, frozen=True):
     max_attempts: int
 
 
-class RunRequest(BaseModel, frozen=True):
+class Report(BaseModel, frozen=True):
+    """A slot tells its worker whether it can take jobs or, if one is named, load a solver.
+
+    No `trouble` means that it can. `fatal` trouble makes the worker leave.
+    """
+
+    slot: int
+    solver: str | None = None
+    trouble: str | None = None
+    fatal: bool = False
+
+
+@dataclass(frozen=True)
+class RunRequest:
     """Run a solver or, given the `support` that a killed one published, only score that.
 
     `origin` is a recipe, or the digest of the arrays now in the process's data file.
@@ -38,8 +52,16 @@ class RunRequest(BaseModel, frozen=True):
     support: list[int] | None = None
 
 
-class Reply(BaseModel, frozen=True):
-    """`must_restart` says that the solver left threads or processes, so its process must end."""
+@dataclass(frozen=True)
+class Reply:
+    """`must_restart` says that the run left threads, processes or memory behind.
+
+    `unrelated_mb` is the memory that the process held for earlier runs, and this one did not use.
+    """
 
     outcome: Outcome
     must_restart: bool = False
+    unrelated_mb: float = 0.0
+
+
+REQUESTS, REPLIES = TypeAdapter(RunRequest), TypeAdapter(Reply)

@@ -3,14 +3,16 @@
 import math
 import mmap
 import os
+from array import array
 
 import numpy as np
 
 from subsetlab_core.sizes import LARGEST_SIZE
 from subsetlab_solvers.contract import Indices
 
-_STOP, _WARM, _ORIGIN, _SEARCH, _SETUP, _PUBLISHED, _HEADER = range(7)
+_STOP, _WARM, _ORIGIN, _SEARCH, _SETUP, _PUBLISHED, _CODE, _HEADER = range(8)
 _SLOT = 1 + LARGEST_SIZE
+_CLEARED = array("d", [math.nan if field == _ORIGIN else 0.0 for field in range(_HEADER)])
 _BYTES = 8 * (_HEADER + 2 * _SLOT)
 
 
@@ -28,8 +30,7 @@ class SharedState:
         self._slots = np.frombuffer(memory, np.int64, offset=8 * _HEADER).reshape(2, _SLOT)
 
     def reset(self) -> None:
-        for field in range(_HEADER):
-            self._header[field] = math.nan if field == _ORIGIN else 0.0
+        self._header[:] = _CLEARED
 
     def request_stop(self) -> None:
         self._header[_STOP] = 1.0
@@ -44,6 +45,14 @@ class SharedState:
     def warm(self) -> bool:
         """Whether the solver is compiled, and what is in memory belongs to this run."""
         return self._header[_WARM] > 0
+
+    def set_code(self, code: str) -> None:
+        self._header[_CODE] = int(code, 16)  # A float holds its 48 bits exactly.
+
+    @property
+    def code(self) -> str | None:
+        """The hash of the solver's code, once that has loaded."""
+        return f"{int(self._header[_CODE]):012x}" if self._header[_CODE] else None
 
     def set_clock(self, search_seconds: float, running_at: float | None) -> None:
         """Set the search's clock. It runs on from the CPU time `running_at`; None stops it."""

@@ -5,7 +5,6 @@ import threading
 import time
 import traceback
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import IO
 
@@ -15,15 +14,17 @@ from subsetlab_core.states import StopReason
 from subsetlab_experiments.instances.arrays import Arrays, from_npz, from_recipe
 from subsetlab_experiments.instances.synthetic import Recipe
 from subsetlab_solvers.contract import Support
-from subsetlab_solvers.execution import run_solver
+from subsetlab_solvers.execution import Solution, run_solver
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import Fit, checked_support, score
 from subsetlab_solvers.registry import Solver, get_solver, solver_names
+from subsetlab_solvers.runtime.code_hash import code_hash
 from subsetlab_solvers.runtime.ledger import Supervisor
 from subsetlab_solvers.runtime.warmup import warm_up
 from subsetlab_worker.host import usage
 from subsetlab_worker.protocol.messages import Reply, RunRequest
 from subsetlab_worker.protocol.shared_state import SharedState
+from subsetlab_worker.solver.memory import Memory
 
 
 @dataclass(frozen=True)
@@ -59,54 +60,69 @@ class RequestHandler:
     def __init__(self, shared: SharedState, data_file: IO[bytes]) -> None:
         self._shared, self._data_file = shared, data_file
         self._loaded: _Loaded | None = None
+        self._solvers: dict[str, tuple[Solver, str]] = {}
+        # What all solvers need is loaded first, so that it counts toward the memory of each.
+        warm_up(get_solver("fs"))
+        self._memory = Memory()
 
     def answer(self, request: RunRequest) -> Reply:
-        threads, started = threading.active_count(), time.perf_counter()
+        started, failure = time.perf_counter(), None
+        threads = threading.active_count()
         try:
             if request.support is None:
-                solver = _warm_solver(request.solver)
-                started = time.perf_counter()
-                outcome = self._solve(request, solver, started)
-            else:
-                outcome = self._score(request, request.support, started)
+                solver = self._solver(request.solver)
+                started, threads = time.perf_counter(), threading.active_count()
+                found: Fit = self._solve(request, solver)
+            else:  # The runner replaces the stop reason and usage with those of the killed solver.
+                problem = self._load(request.origin).problem
+                found = score(problem, checked_support(request.support, request.k, problem.p))
+            assert self._loaded
+            model, measures = _scored(found, self._loaded, request.k)
         except (Exception, SystemExit) as error:
             reason = StopReason.MEMORY_LIMIT if isinstance(error, MemoryError) else StopReason.ERROR
-            used = _usage(started, self._shared.search_seconds(usage.cpu_time()))
-            outcome = Outcome(reason, used, error=_describe(error))
-        return _cleaned_up(outcome, threads)
+            failure = reason, _describe(error)
+        wall = time.perf_counter() - started
+        peak, unrelated, has_grown = self._measure(request.solver)
+        if failure:
+            used = Usage(self._shared.search_seconds(usage.cpu_time()), wall, peak)
+            outcome = Outcome(failure[0], used, error=failure[1])
+        elif isinstance(found, Solution):
+            used = Usage(found.cpu_seconds, wall, peak, found.setup_seconds)
+            reason, bound = StopReason(found.stop_reason), found.lower_bound
+            outcome = Outcome(reason, used, model, measures, bound, found.iterations)
+        else:
+            outcome = Outcome(StopReason.CONVERGED, Usage(0.0, wall, peak), model, measures)
+        return _cleaned_up(Reply(outcome, has_grown, unrelated), threads)
 
-    def _solve(self, request: RunRequest, solver: Solver, started: float) -> Outcome:
-        loaded, k = self._load(request.origin), request.k
-        solution = run_solver(
-            loaded.problem,
-            k,
+    def _solver(self, name: str) -> Solver:
+        """The solver, compiled. Its hash goes to the shared state, where it outlives a kill."""
+        if name not in self._solvers:
+            if name not in solver_names():
+                raise SolverError(f"solver {name!r} is not installed")
+            with self._memory.loading(name):
+                solver = get_solver(name)
+                code = code_hash(solver)
+                warm_up(solver)
+            self._solvers[name] = solver, code
+        solver, code = self._solvers[name]
+        self._shared.set_code(code)
+        return solver
+
+    def _solve(self, request: RunRequest, solver: Solver) -> Solution:
+        problem = self._load(request.origin).problem
+        return run_solver(
+            problem,
+            request.k,
             solver,
             solver.parse_params(request.params),
             seed=request.seed,
             cpu_limit=request.cpu_limit,
-            supervisor=_SharedSupervisor(self._shared, loaded.problem, k),
+            supervisor=_SharedSupervisor(self._shared, problem, request.k),
         )
-        model, measures = _scored(solution, loaded, k)
-        return Outcome(
-            StopReason(solution.stop_reason),
-            _usage(started, solution.cpu_seconds, solution.setup_seconds),
-            model,
-            measures,
-            lower_bound=solution.lower_bound,
-            iterations=solution.iterations,
-        )
-
-    def _score(self, request: RunRequest, support: list[int], started: float) -> Outcome:
-        """The runner replaces the stop reason and usage with those of the killed solver."""
-        loaded, k = self._load(request.origin), request.k
-        fit = score(loaded.problem, checked_support(support, k, loaded.problem.p))
-        model, measures = _scored(fit, loaded, k)
-        return Outcome(StopReason.CONVERGED, _usage(started, 0.0), model, measures)
 
     def _load(self, origin: Recipe | str) -> _Loaded:
         if self._loaded and self._loaded.origin != origin:
             self._loaded = None  # Freed first, so that two instances are never held at once.
-        usage.reset_peak_memory()
         self._shared.mark_warm()
         if self._loaded is None:
             self._data_file.seek(0)
@@ -116,16 +132,18 @@ class RequestHandler:
             self._loaded = _Loaded(
                 origin, arrays, Problem(arrays.X, arrays.y, arrays.fit_intercept)
             )
+        usage.reset_peak_memory()
         return self._loaded
 
-
-@cache
-def _warm_solver(name: str) -> Solver:
-    if name not in solver_names():
-        raise SolverError(f"solver {name!r} is not installed on this worker; install it and retry")
-    solver = get_solver(name)
-    warm_up(solver)
-    return solver
+    def _measure(self, solver: str) -> tuple[float, float, bool]:
+        """The run's peak memory, what was taken off it, and whether the process has grown."""
+        resident, peak = usage.memory_mb()
+        data = unused = 0
+        if self._loaded:
+            problem = self._loaded.problem
+            data, unused = problem.nbytes + problem.ledger.held_bytes, problem.ledger.unused_bytes
+        unrelated = self._memory.unrelated_mb(solver, unused / 2**20)
+        return peak - unrelated, unrelated, self._memory.has_grown(solver, resident, data / 2**20)
 
 
 def _scored(fit: Fit, loaded: _Loaded, k: int) -> tuple[ScoredModel, Measures]:
@@ -137,20 +155,16 @@ def _scored(fit: Fit, loaded: _Loaded, k: int) -> tuple[ScoredModel, Measures]:
     return model, Measures(recovery=loaded.arrays.recovery(support, k))
 
 
-def _usage(started: float, cpu_seconds: float, setup_seconds: float | None = None) -> Usage:
-    return Usage(cpu_seconds, time.perf_counter() - started, usage.peak_memory_mb(), setup_seconds)
-
-
-def _cleaned_up(outcome: Outcome, threads_before: int) -> Reply:
+def _cleaned_up(reply: Reply, threads_before: int) -> Reply:
     """End any process that the solver left running, and charge its CPU time to the run."""
-    before = usage.cpu_time()
+    before, outcome = usage.cpu_time(), reply.outcome
     processes, threads = usage.end_children(), threading.active_count() - threads_before
     if processes == 0 and threads <= 0:
-        return Reply(outcome=outcome)
+        return reply
     used = replace(outcome.usage, cpu_seconds=outcome.usage.cpu_seconds + usage.cpu_time() - before)
     left = f"the solver left {processes} processes and {threads} threads running; ended"
     error = "; ".join(filter(None, [outcome.error, left]))
-    return Reply(outcome=replace(outcome, usage=used, error=error), must_restart=True)
+    return replace(reply, outcome=replace(outcome, usage=used, error=error), must_restart=True)
 
 
 def _describe(error: BaseException) -> str:

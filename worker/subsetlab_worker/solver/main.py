@@ -22,7 +22,7 @@ def main(parent: int, core: int, channel: int, shared: int, data: int) -> None:
     cores.pin(core)
 
     # Only now, so that any thread a library starts on import is pinned too.
-    from subsetlab_worker.protocol.messages import RunRequest
+    from subsetlab_worker.protocol.messages import REPLIES, REQUESTS
     from subsetlab_worker.protocol.shared_state import SharedState
     from subsetlab_worker.solver.handler import RequestHandler
 
@@ -30,8 +30,8 @@ def main(parent: int, core: int, channel: int, shared: int, data: int) -> None:
         handler = RequestHandler(SharedState(shared), data_file)
         with suppress(EOFError, ConnectionError):
             while True:
-                request = RunRequest.model_validate_json(connection.recv_bytes())
-                connection.send_bytes(handler.answer(request).model_dump_json().encode())
+                request = REQUESTS.validate_json(connection.recv_bytes())
+                connection.send_bytes(REPLIES.dump_json(handler.answer(request)))
 
 
 if __name__ == "__main__":

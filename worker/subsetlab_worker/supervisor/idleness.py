@@ -7,10 +7,11 @@ from subsetlab_core.errors import SubsetlabError
 from subsetlab_db import queue, workers
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
+from subsetlab_db.workers import Health
 from subsetlab_dispatch.broker import Broker
 
 LONGEST_OUTAGE_SECONDS = 900.0
-# If the database has never answered, a wrong address is more likely than an outage.
+# If the worker has never been able to work, a wrong address is more likely than an outage.
 FIRST_CONTACT_SECONDS = 15.0
 
 
@@ -22,10 +23,10 @@ class Idleness:
         self._busy_at = time.monotonic()
         self._give_up_at = self._busy_at + FIRST_CONTACT_SECONDS
 
-    def is_over(self, database: Database, broker: Broker, worker: str) -> bool:
+    def is_over(self, database: Database, broker: Broker, worker: str, health: Health) -> bool:
         if self._limit is None:
             return False
-        has_work, now = _has_work(database, broker, worker), time.monotonic()
+        has_work, now = _has_work(database, broker, worker, health), time.monotonic()
         if has_work is not None:
             self._give_up_at = now + LONGEST_OUTAGE_SECONDS
         elif now > self._give_up_at:
@@ -35,13 +36,14 @@ class Idleness:
         return now - self._busy_at > self._limit
 
 
-def _has_work(database: Database, broker: Broker, worker: str) -> bool | None:
-    """None during an outage."""
+def _has_work(database: Database, broker: Broker, worker: str, health: Health) -> bool | None:
+    """None during an outage. Jobs that need a solver which the worker lacks are not its work."""
+    lacking = list(health.lacks)
     with suppress(*UNAVAILABLE):
         with database.read() as connection:
-            if workers.holds_a_job(connection, worker):
+            if workers.holds_a_job(connection, worker, lacking):
                 return True
-            if not queue.has_jobs(connection, queue.UNCLAIMED_STATES):
+            if not queue.has_jobs(connection, queue.UNCLAIMED_STATES, lacking):
                 return False
-        return broker.is_reachable() or None
+        return ((health.ready > 0 or not health.trouble) and broker.is_reachable()) or None
     return None

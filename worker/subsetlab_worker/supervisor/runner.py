@@ -8,7 +8,7 @@ from subsetlab_core.outcome import Outcome
 from subsetlab_core.states import StopReason
 from subsetlab_solvers.registry import BUILT_IN
 from subsetlab_worker.host.lifetime import describe_exit
-from subsetlab_worker.protocol.messages import RunRequest
+from subsetlab_worker.protocol.messages import Reply, RunRequest
 from subsetlab_worker.supervisor.solver_process import SolverProcess
 from subsetlab_worker.supervisor.watchdog import POLL_SECONDS, RunLimits, Watchdog
 
@@ -22,6 +22,10 @@ class Abandoned(Exception):
     """The run was stopped with no result: it was cancelled, or the worker is leaving."""
 
 
+class Unloadable(Exception):
+    """This host cannot load the solver, though another may."""
+
+
 @dataclass(frozen=True)
 class Runner:
     solver: SolverProcess
@@ -29,19 +33,31 @@ class Runner:
     max_attempts: int
     abandon: Callable[[], bool]
 
-    def run(self, request: RunRequest) -> tuple[Outcome, int]:
-        """The outcome, and the attempts that it took."""
-        attempts = 0
+    def run(self, request: RunRequest) -> tuple[Outcome, int, str | None]:
+        """The outcome, the attempts that it took, and the hash of the solver's code."""
+        attempts = 1
         while True:
-            attempts += 1
-            outcome, exit_status = self._attempt(request)
-            if exit_status not in _KILLED_FROM_OUTSIDE or attempts >= self.max_attempts:
-                return outcome, attempts
+            watchdog = Watchdog(
+                self.solver.ready(), self.solver.shared, self.limits, request.solver not in BUILT_IN
+            )
+            is_fresh = self.solver.requests == 0
+            outcome, exit_status = self._attempt(request, watchdog)
+            code = self.solver.shared.code
+            has_loaded = code is not None or request.support is not None
+            reason = outcome.stop_reason if outcome else watchdog.tripped
+            if exit_status in _KILLED_FROM_OUTSIDE and attempts < self.max_attempts:
+                attempts += 1
+            elif not is_fresh and (reason == StopReason.MEMORY_LIMIT or not has_loaded):
+                self.solver.kill()  # What ran before may be the cause, so this does not count.
+            elif not has_loaded:
+                raise Unloadable(outcome.error if outcome else "it did not load within an hour")
+            else:
+                return outcome or self._salvage(request, watchdog), attempts, code
 
-    def _attempt(self, request: RunRequest) -> tuple[Outcome, int | None]:
-        """The outcome and, if the solver process died by itself, its exit status."""
-        plug_in = request.solver not in BUILT_IN
-        watchdog = Watchdog(self.solver.ready(), self.solver.shared, self.limits, plug_in)
+    def _attempt(
+        self, request: RunRequest, watchdog: Watchdog
+    ) -> tuple[Outcome | None, int | None]:
+        """The outcome, unless the watchdog killed the process, and its exit status if it died."""
         try:
             self.solver.send(request)
             while (reply := self.solver.receive(POLL_SECONDS)) is None:
@@ -50,25 +66,30 @@ class Runner:
                     raise Abandoned
                 if watchdog.must_kill():
                     self.solver.kill()
-                    return self._salvage(request, watchdog), None
+                    return None, None
         except (EOFError, ConnectionError):
             status = self.solver.kill()
             error = f"the solver process {describe_exit(status)}"
             return Outcome(StopReason.ERROR, watchdog.usage(), error=error), status
-        if reply.must_restart:
+        outcome = self._with_limits(reply, watchdog)
+        if reply.must_restart or outcome.stop_reason == StopReason.MEMORY_LIMIT:
             self.solver.kill()
-        return self._with_limits(reply.outcome, watchdog), None
+        return outcome, None
 
-    def _with_limits(self, outcome: Outcome, watchdog: Watchdog) -> Outcome:
+    def _with_limits(self, reply: Reply, watchdog: Watchdog) -> Outcome:
         """Name the limit that a solver passed, also if it returned before the watchdog looked."""
+        outcome = reply.outcome
         reason, usage = outcome.stop_reason, outcome.usage
-        if watchdog.peak_memory_mb > usage.peak_memory_mb:
-            usage = replace(usage, peak_memory_mb=watchdog.peak_memory_mb)
+        if watchdog.has_seen_children:
+            with_children = watchdog.peak_memory_mb - reply.unrelated_mb
+            usage = replace(usage, peak_memory_mb=max(usage.peak_memory_mb, with_children))
         if reason != StopReason.ERROR and usage.peak_memory_mb > self.limits.memory_mb:
             reason = StopReason.MEMORY_LIMIT
         elif reason in _UNPROVEN:
             overran = usage.cpu_seconds > self.limits.cpu_seconds
             reason = watchdog.tripped or (StopReason.CPU_LIMIT if overran else reason)
+        if reason is outcome.stop_reason and usage is outcome.usage:
+            return outcome
         return replace(outcome, stop_reason=reason, usage=usage)
 
     def _salvage(self, request: RunRequest, watchdog: Watchdog) -> Outcome:
@@ -80,5 +101,5 @@ class Runner:
             return Outcome(limit, watchdog.usage(), error=error)
         usage = watchdog.usage(shared.setup_seconds)
         scorer = replace(self, limits=replace(self.limits, memory_mb=float("inf")))
-        scored, _ = scorer.run(request.model_copy(update={"support": support}))
+        scored, *_ = scorer.run(replace(request, support=support))
         return replace(scored, stop_reason=limit, usage=usage)

@@ -13,7 +13,7 @@ import psutil
 
 from subsetlab_worker.host.lifetime import python_command
 from subsetlab_worker.host.usage import end_children, kill_descendants
-from subsetlab_worker.protocol.messages import Reply, RunRequest
+from subsetlab_worker.protocol.messages import REPLIES, REQUESTS, Reply, RunRequest
 from subsetlab_worker.protocol.shared_state import SharedState
 
 ONE_THREAD = dict.fromkeys(
@@ -59,12 +59,13 @@ class SolverProcess:
         return self._process
 
     def send(self, request: RunRequest) -> None:
-        self._channel.send_bytes(request.model_dump_json().encode())
+        self._channel.send_bytes(REQUESTS.dump_json(request))
+        self.requests += 1
 
     def receive(self, timeout: float) -> Reply | None:
         """None if there is no reply yet. EOFError or ConnectionError if the process has died."""
         if self._replies.poll(1000 * timeout):
-            return Reply.model_validate_json(self._channel.recv_bytes())
+            return REPLIES.validate_json(self._channel.recv_bytes())
         # A solver's own children may keep the channel open after it died.
         if self._popen.poll() is not None:
             raise EOFError
@@ -83,6 +84,7 @@ class SolverProcess:
         return status
 
     def _start(self) -> None:
+        self.requests = 0  # Sent to this process so far.
         self._channel, theirs = Pipe()
         self._replies = select.poll()
         self._replies.register(self._channel, select.POLLIN)

@@ -49,6 +49,7 @@ class Watchdog:
         self._children: list[psutil.Process] = []
         self._looked_at = self._counted_at = time.monotonic()
         self._search_wall = 0.0
+        self.has_seen_children = False
         self.tripped: StopReason | None = None
         self.cpu_seconds = self.wall_seconds = self.peak_memory_mb = 0.0
 
@@ -82,6 +83,7 @@ class Watchdog:
             self._counted_at = now
             with suppress(psutil.Error):
                 self._children = self._process.children(recursive=True)
+                self.has_seen_children |= bool(self._children)
 
         # Parents come before children: one that is reaped meanwhile is missed, not counted twice.
         warm, cpu_time, memory = self._shared.warm, 0.0, 0.0
