@@ -108,7 +108,12 @@ def measure(slots: int, seconds: float, runs: int) -> list[str]:
             for process in hosts:
                 process.kill()
     busy = done / runs * seconds / (slots * elapsed)
-    return [f"{slots:,}", f"{busy:.0%}", f"{cpu / elapsed:.2f}", f"{1e3 * cpu / elapsed / slots:.2f}"]
+    return [
+        f"{slots:,}",
+        f"{busy:.0%}",
+        f"{cpu / elapsed:.2f}",
+        f"{1e3 * cpu / elapsed / slots:.2f}",
+    ]
 
 
 def main() -> None:

@@ -41,14 +41,14 @@ def checked_support(support: Support, k: int, p: int) -> Indices:
         raise SolverError(
             f"invalid support: expected a list of column indices, got {support!r:.100}"
         )
-    indices = np.sort(indices).astype(np.int64)
     if len(indices) > k:
         raise SolverError(f"invalid support: {len(indices)} columns, but k is {k}")
-    if len(indices) and (indices[0] < 0 or indices[-1] >= p):
+    columns = sorted(indices.tolist())
+    if columns and (columns[0] < 0 or columns[-1] >= p):
         raise SolverError(f"invalid support: an index lies outside 0..{p - 1}")
-    if len(set(indices.tolist())) < len(indices):
+    if len(set(columns)) < len(columns):
         raise SolverError("invalid support: a column appears twice")
-    return indices
+    return np.array(columns, dtype=np.int64)
 
 
 def score(problem: Problem, support: Support) -> Fit:
