@@ -28,6 +28,7 @@ class Selection:
     """A model for each size in ascending order, and the one that the criterion chose.
 
     `doubts` are reasons to distrust the answer. `remarks` explain what may look odd in it.
+    `finished` is false if a search was cut short.
     """
 
     models: Sequence[Model]
@@ -35,6 +36,7 @@ class Selection:
     criterion: str
     remarks: Sequence[str]
     doubts: Sequence[str]
+    finished: bool
 
     @property
     def warnings(self) -> list[str]:

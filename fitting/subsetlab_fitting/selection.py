@@ -69,7 +69,8 @@ def select(sample: Sample, options: Options, observer: Observer | None = None) -
         *notices.about_sizes(search, path, options.sizes or ()),
         *notices.about_scores(models, n),
     ]
-    return Selection(models, chosen, criterion, remarks, doubts)
+    finished = all(step.finished for step in path.values())
+    return Selection(models, chosen, criterion, remarks, doubts, finished)
 
 
 def _check(sample: Sample, options: Options) -> None:

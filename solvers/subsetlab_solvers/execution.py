@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from subsetlab_core.errors import InputError, SolverError
 from subsetlab_solvers.contract import Answer, Control, StopReason, Support
+from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.forced import free_part
 from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer
 from subsetlab_solvers.problem.problem import Problem
@@ -67,6 +68,8 @@ def run_solver(
         answer = search(problem, k, solver, params, control)
     cpu_seconds, setup_seconds = ledger.search_seconds, ledger.setup_seconds
     fit, bound = score(problem, answer.support), answer.lower_bound
+    if bound is not None and fit.rss <= PERFECT * problem.tss:
+        bound = 0.0  # Every search stops at a perfect fit, though another set may fit closer still.
     return Solution(
         **vars(fit),
         stop_reason=answer.stop_reason,

@@ -80,7 +80,10 @@ def test_one_refuted_run_voids_its_solver_everywhere_and_no_other():
     )
     shares = [(row.share_proven, row.proven_by_solver) for row in summarise(runs)]
     assert shares == [(1 / 3, 0), (1 / 3, 1 / 3)]
-    assert headline(runs)[-1] == "The best subset is proven optimal on 1 of 3 problems."
+    assert (
+        headline(runs)[-1]
+        == "According to honest, the best subset is proven optimal on 1 of 3 problems."
+    )
     assert headline(runs[runs["k"] == 1])[-1].endswith("none is proven optimal.")
     table = build_table("ranking", runs)
     column = table.header.index("Proven (%)")

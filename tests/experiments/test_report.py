@@ -87,7 +87,7 @@ def test_headline():
         "good found the best subset on 2 of 2 problems (100%).",
         "Next is quick, on 50%, with a mean gap of 25%.",
         "The fastest is quick, at 3 ms a run, against 1.5 s for good.",
-        "The best subset is proven optimal on 1 of 2 problems.",
+        "According to good, the best subset is proven optimal on 1 of 2 problems.",
     ]
 
 

@@ -262,3 +262,12 @@ def test_a_pickle_of_the_first_release_takes_its_number_style_from_its_notes():
     model = released(content[:2] + body)
     row = pd.DataFrame({"area": [1234], "age": [2.5], "noise": [3], "side": ["west"]})
     assert model.predict(row.assign(area="1.234", age="2,5")) == model.predict(row)
+
+
+def test_truth_values_are_read_in_any_case_also_after_a_gap_in_the_fit():
+    train = pd.read_csv(TESTS / "support/cases/bool-train.csv").astype({"member": object})
+    train.loc[0, "member"] = np.nan
+    with pytest.warns(UserWarning, match="Dropped 1 row"):
+        model = BestSubsetRegressor(2).fit(train.drop(columns="y"), train["y"])
+    rows = pd.DataFrame({"member": [True, "TRUE", "true"], "x": 0.0})[model.feature_names_in_]
+    assert model.predict(rows) == pytest.approx([4.92] * 3, abs=0.05)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from subsetlab_core.wording import counted
+from subsetlab_core.wording import counted, listed
 from subsetlab_experiments.analysis import SummaryRow, ranking
 from subsetlab_experiments.analysis.measures import PROBLEM, measures
 from subsetlab_experiments.report.export import rounded
@@ -21,7 +21,7 @@ def headline(runs: pd.DataFrame) -> list[str]:
     first = answered[0]
     if len(rows) == 1:
         solved = f"{first.solver} answered {_count(first.done)}"
-        return [f"{solved}, in {_time(first)} of CPU on average.", _proofs(runs)]
+        return [f"{solved}, in {_time(first)} of CPU on average.", _proofs(runs, rows)]
 
     leaders = [row for row in answered if _score(row) == _score(first)]
     best, finished = _score(first)
@@ -33,16 +33,20 @@ def headline(runs: pd.DataFrame) -> list[str]:
     fastest = min(answered, key=lambda row: row.mean_total_cpu_seconds or 0)
     against = "" if fastest is first else f", against {_time(first)} for {first.solver}"
     sentences.append(f"The fastest is {fastest.solver}, at {_time(fastest)} a run{against}.")
-    return [*sentences, _proofs(runs)]
+    return [*sentences, _proofs(runs, rows)]
 
 
-def _proofs(runs: pd.DataFrame) -> str:
+def _proofs(runs: pd.DataFrame, rows: list[SummaryRow]) -> str:
     problems = runs[measures(runs)["done"]].drop_duplicates(PROBLEM)
     proven = int(problems["proven"].sum())
+    # A proof is its solver's word, so the sentence says whose.
+    provers = [row.solver for row in rows if row.proven_by_solver]
+    source = f"According to {listed(provers, _MOST_NAMES) or 'a solver not shown'},"
     if proven == len(problems):
-        return "Every best subset is proven optimal."
+        return f"{source} every best subset is proven optimal."
     if proven:
-        return f"The best subset is proven optimal on {proven:,} of {_count(len(problems))}."
+        share = f"{proven:,} of {_count(len(problems))}"
+        return f"{source} the best subset is proven optimal on {share}."
     return "“Best” is the lowest RSS found in this experiment; none is proven optimal."
 
 

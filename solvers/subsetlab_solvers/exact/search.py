@@ -59,6 +59,7 @@ def prove(
     if reason != "cpu_limit":
         _prefer_first_columns(reduced, state)
     stop_reason = "optimal" if is_proven(state, unexplored) else reason or "converged"
+    is_in_doubt |= stop_reason == "converged" and reason is None
     # Beyond the sets that can barely be fitted lie those that cannot, and nothing bounds these.
     bound = 0.0 if is_in_doubt else lower_bound(state, unexplored)
     return Answer(best_support(state), stop_reason, int(tally["nodes"]), bound)

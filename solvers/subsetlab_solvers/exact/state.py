@@ -23,7 +23,7 @@ _SLACK = 1e-6
 _PATIENCE = 2000
 
 # Stricter than scoring, so that scoring keeps every column that is chosen here.
-_MARGIN = 2 * RESOLVED
+_MARGIN = 1.25 * RESOLVED
 
 _TALLY = np.dtype(
     [

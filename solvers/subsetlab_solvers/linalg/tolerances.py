@@ -22,7 +22,8 @@ REDUNDANT = 1e-13
 NEGLIGIBLE = 1e-13
 
 # QR fits a column only if its distance from the span is this many times its rounding error.
-RESOLVED = 256.0
+# Numbers that were written with 15 digits, as by Excel or R, carry about 13 times that error.
+RESOLVED = 32.0
 
 # "Optimal" means that no set has an RSS lower by more than this share.
 PROOF_TOLERANCE = 1e-8

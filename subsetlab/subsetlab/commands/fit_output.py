@@ -55,9 +55,12 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     out.print(f"\nBest subsets for {design.target}: {counted(len(design.y), 'row')}, {shape}\n")
     out.print(_path_table(selection, design.columns))
     if not all(model.optimal for model in selection.models):
-        is_open_ended = get_solver(solver).traits.open_ended
-        advice = "a longer --time-limit" if is_open_ended else "--solver exact"
-        out.print(f"\nAn unproven set is the best found; {advice} may prove or improve it.")
+        advice = "--solver exact may prove or improve it"
+        if get_solver(solver).traits.open_ended:
+            advice = "a longer --time-limit may prove or improve it"
+            if selection.finished:
+                advice = "the columns are too nearly dependent for a proof"
+        out.print(f"\nAn unproven set is the best found; {advice}.")
     several = len(selection.models) > 1
     heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
     out.print(f"\n{heading}k = {chosen.k}, R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}\n")

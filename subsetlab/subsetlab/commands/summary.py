@@ -20,10 +20,12 @@ _FIGURES = {
     "mean_cpu_seconds": "Search\nCPU (ms)",
     "mean_total_cpu_seconds": "Total\nCPU (ms)",
     "limit_hits": "Limit\nhits",
+    "proven_by_solver": "Proven\n(%)",
     "done": "Done",
     "failed": "Failed",
 }
-_SCALES = {"share_best": 100, "mean_cpu_seconds": 1000, "mean_total_cpu_seconds": 1000}
+_SCALES = {"share_best": 100, "proven_by_solver": 100}
+_SCALES |= {"mean_cpu_seconds": 1000, "mean_total_cpu_seconds": 1000}
 
 
 def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> None:
@@ -46,12 +48,15 @@ def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
 
     summary = experiment._items("summary", by=by) if by else experiment._items("ranking")
     axes = list(summary[0]["group"])
+    figures = dict(_FIGURES)
+    if not any(row.get("proven_by_solver") for row in summary):
+        del figures["proven_by_solver"]
     rows = [
         [MISSING if value is None else value for value in (*row["group"].values(), row["solver"])]
-        + [rounded(row[name] and row[name] * _SCALES.get(name, 1)) for name in _FIGURES]
+        + [rounded(row[name] and row[name] * _SCALES.get(name, 1)) for name in figures]
         for row in summary
     ]
-    print_table([*axes, "Solver", *_FIGURES.values()], rows, left=len(axes) + 1)
+    print_table([*axes, "Solver", *figures.values()], rows, left=len(axes) + 1)
 
 
 def warn_of_refutations(experiment: "subsetlab.Experiment") -> None:

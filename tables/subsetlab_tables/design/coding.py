@@ -90,12 +90,13 @@ class Coding:
         """The cells as text, and those of its values that are not levels.
 
         pandas reads `01` as 1 and `TRUE` as True when no other row holds a word. So a cell that is
-        not a string also matches the only level that has its value.
+        not a string, or is a truth value, also matches the only level that has its value.
         """
         text = pd.Series(pd.array(as_text(column), dtype="str"))
         unseen = text.notna() & ~text.isin(self.levels)
         if unseen.any():
             converted = unseen & np.array([not isinstance(cell, str) for cell in column])
+            converted |= unseen & text.str.lower().isin(_TRUTH_VALUES)
             for cell in text[converted].unique():
                 if level := self._level_with_value_of(cell):
                     text = text.mask(converted & (text == cell), level)

@@ -71,3 +71,18 @@ def test_the_rounding_of_a_dependent_column_is_never_fitted():
     solution = solve(X, y, 5, "exact")
     assert len(solution.support) == 3
     assert solution.rss == pytest.approx(solve(X[:, [0, 2, 3]], y, 3, "fs").rss)
+
+
+def test_powers_of_years_are_chosen_as_far_as_qr_resolves_them_and_no_bound_is_false():
+    years = np.arange(1990.0, 2025.0)
+    X, y = years[:, None] ** np.arange(1, 8), np.sin((years - 1990) / 5).round(2)
+    true = precise_rss(pd.DataFrame(X).assign(y=y))
+    assert solve(X[:, :5], y, 5, "exact").rss == pytest.approx(true[0, 1, 2, 3, 4], rel=1e-6)
+    for k in range(1, 8):
+        least = min(rss for columns, rss in true.items() if len(columns) <= k)
+        assert solve(X, y, k, "exact").lower_bound <= least * (1 + 1e-6)
+
+
+def test_a_perfect_fit_bounds_nothing():
+    X = np.random.default_rng(0).normal(size=(40, 3))
+    assert solve(X, 1e7 * X[:, 0] + X[:, 1], 2, "exact").lower_bound == 0
