@@ -2,6 +2,7 @@
 
 import hmac
 import re
+import time
 
 from fastapi import Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -19,8 +20,6 @@ class TokenGate:
 
     def __init__(self, app: ASGIApp, token: str) -> None:
         self._app, self._token = app, token
-        # The cookie grants the same access as the token, but does not reveal the token.
-        self._cookie = hmac.new(token.encode(), b"subsetlab cookie", "sha256").hexdigest()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         is_open = scope["type"] == "lifespan" or scope["path"] in OPEN_PATHS
@@ -36,7 +35,7 @@ class TokenGate:
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         if _same(given.strip(), self._token) and scheme.lower() == "bearer":
             return None
-        if not _same(request.cookies.get(cookie_name(request), ""), self._cookie):
+        if not self._is_valid(request.cookies.get(cookie_name(request), "")):
             return _unauthorised(request)
         if is_safe or _is_same_origin(request):
             return None
@@ -50,13 +49,22 @@ class TokenGate:
         response = see_other(address(request.scope["path"], rest))
         response.set_cookie(
             cookie_name(request),
-            self._cookie,
+            self._cookie(str(int(time.time()) + _COOKIE_SECONDS)),
             max_age=_COOKIE_SECONDS,
             secure=request.scope["scheme"] == "https",
             httponly=True,
             samesite="lax",
         )
         return response
+
+    def _cookie(self, expiry: str) -> str:
+        """It grants the same access as the token until `expiry`, but does not reveal the token."""
+        signature = hmac.new(self._token.encode(), f"subsetlab cookie {expiry}".encode(), "sha256")
+        return f"{expiry}.{signature.hexdigest()}"
+
+    def _is_valid(self, cookie: str) -> bool:
+        expiry = cookie.partition(".")[0]
+        return _same(cookie, self._cookie(expiry)) and time.time() < int(expiry)
 
 
 def cookie_name(request: Request) -> str:

@@ -1,7 +1,11 @@
+import time
+from types import SimpleNamespace
+
 import httpx
 import pytest
 
 from specs import tiny
+from subsetlab_api import access
 
 
 @pytest.fixture
@@ -79,6 +83,21 @@ def test_changes_by_cookie_must_come_from_our_pages(service, member, prefix, hea
     response = member.post(f"{prefix}{path}/cancel", headers=headers)
     assert (response.status_code != 403) == allowed
     assert service.get(path).json()["status"] == ("cancelled" if allowed else "queued")
+
+
+def test_the_service_refuses_a_cookie_after_30_days(member, monkeypatch):
+    ((name, value),) = member.cookies.items()
+    member.cookies.clear()
+
+    def status(cookie, days):
+        monkeypatch.setattr(
+            access, "time", SimpleNamespace(time=lambda: time.time() + days * 86400)
+        )
+        return member.get("/", headers={"Cookie": f"{name}={cookie}"}).status_code
+
+    assert [status(value, 29), status(value, 31)] == [200, 401]
+    for altered in f"9{value}", f"x{value}", value.partition(".")[2], "":
+        assert status(altered, 0) == 401
 
 
 def test_signing_out(service, member):
