@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -10,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 from numba import njit
 
 from subsetlab_solvers.linalg.tolerances import BETTER, PERFECT, ROUNDING
+from subsetlab_solvers.runtime.cache import KernelCache
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -49,11 +51,10 @@ def _compiled(function: Callable[P, T], **options: Any) -> Callable[P, T]:
     # Numba watches only a kernel's own file, so after an upgrade it would keep old copies of the
     # kernels and constants of other files. Its cache files go by this name.
     function.__qualname__ += "_" + stamp(function.__module__)
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        return njit(**options)(function)
+    compiled = njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # Neither the installation nor the user's cache is writable.
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 @strict_kernel

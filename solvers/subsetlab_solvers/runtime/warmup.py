@@ -14,6 +14,7 @@ from subsetlab_solvers.contract import Control
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import score
 from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
+from subsetlab_solvers.runtime.cache import suffix
 from subsetlab_solvers.runtime.kernel import imported_by, stamp
 
 
@@ -54,7 +55,7 @@ def announcing_compilation() -> AbstractContextManager[None]:
 def _is_cached(module: str) -> bool:
     kernels = filter(is_jitted, vars(sys.modules[module]).values())
     folders = {value.stats.cache_path for value in kernels if value.__module__ == module}
-    pattern = f"*_{stamp(module)}-*.nbi"
+    pattern = f"*_{stamp(module)}-*{suffix()}"
     return all(folder and any(Path(folder).glob(pattern)) for folder in folders)
 
 

@@ -92,7 +92,7 @@ def test_the_users_cache_is_used_and_renewed_when_an_imported_file_changes(tmp_p
     package, run = installation
     script = "from subsetlab_solvers.runtime.kernel import tie_limit; print(tie_limit(0.0))"
     assert run(script) == "1e-12"
-    assert any((tmp_path / "home").rglob("*.nbi"))
+    assert any((tmp_path / "home").rglob("*.nbc"))
     with (package / "linalg/tolerances.py").open("a") as file:
         file.write("PERFECT = 0.5\n")
     assert run(script) == "0.5"
