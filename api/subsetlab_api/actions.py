@@ -72,3 +72,4 @@ def delete(service: Service, experiment_id: int) -> None:
     with service.database.write() as connection:
         experiments.remove(connection, experiment_id)
     log.info("experiment=%d deleted", experiment_id)
+    service.database.free_disk()

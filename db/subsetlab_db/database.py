@@ -1,25 +1,22 @@
 """Connections to SQLite or PostgreSQL, chosen by the URL alone."""
 
 import json
-import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import psutil
-from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, func, make_url, select
+from sqlalchemy import URL, Connection, Double, Engine, exists, func, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from subsetlab_core.errors import InputError
-from subsetlab_db.models import Base
-
-_NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "fuse.sshfs")
-_to_json = partial(json.dumps, allow_nan=False)
+from subsetlab_core.states import JobState
+from subsetlab_db.engines.sqlite import shrink, sqlite_engine
+from subsetlab_db.models import Base, Job
 
 
 class Database:
@@ -28,7 +25,7 @@ class Database:
     def __init__(self, url: str) -> None:
         parsed = _parse(url)
         self.is_sqlite = parsed.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(parsed) if self.is_sqlite else _postgres_engine(parsed)
+        self.engine = _engine(parsed)
         self._writer = self.engine.execution_options(writing=True)
 
     def __str__(self) -> str:
@@ -45,6 +42,13 @@ class Database:
             if not self.is_sqlite:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
+
+    def free_disk(self) -> None:
+        """Give back the room of what was deleted. PostgreSQL's autovacuum sees to its own."""
+        if self.is_sqlite:
+            with self.read() as connection:
+                is_busy = connection.scalar(select(exists().where(Job.state != JobState.CLOSED)))
+            shrink(Path(str(self.engine.url.database)), is_idle=not is_busy)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -92,54 +96,14 @@ def _parse(url: str) -> URL:
     raise InputError("expected sqlite:///FILE or postgresql://USER@HOST/NAME", "database_url")
 
 
-def _postgres_engine(url: URL) -> Engine:
-    # A broken connection or a frozen client must not hold a caller, or a row's lock, for long.
-    defaults = {
-        "connect_timeout": "5",
-        "tcp_user_timeout": "15000",
-        "keepalives_idle": "10",
-        "keepalives_interval": "5",
-        "options": "-c idle_in_transaction_session_timeout=60s",
-    }
+def _engine(url: URL) -> Engine:
+    options = {"json_serializer": partial(json.dumps, allow_nan=False), "hide_parameters": True}
+    if url.get_backend_name() == "sqlite":
+        return sqlite_engine(url, **options)
     try:
-        return create_engine(
-            url.set(query=defaults | dict(url.query)),
-            pool_pre_ping=True,
-            json_serializer=_to_json,
-            hide_parameters=True,
-        )
+        from subsetlab_db.engines.postgres import postgres_engine
     except ImportError:
         raise InputError(
             "PostgreSQL needs the `postgres` extra: pip install '.[postgres]'", "database_url"
         ) from None
-
-
-def _sqlite_engine(url: URL) -> Engine:
-    _refuse_network_file_system(Path(str(url.database)).resolve())
-    engine = create_engine(
-        url, connect_args={"timeout": 60}, json_serializer=_to_json, hide_parameters=True
-    )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: object) -> None:
-        connection.isolation_level = None
-        for pragma in ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON"):
-            connection.execute(f"PRAGMA {pragma}")
-
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        # Writers lock at the start, as SQLite fails without waiting when a reader turns to writing.
-        writing = connection.get_execution_options().get("writing")
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
-
-    return engine
-
-
-def _refuse_network_file_system(path: Path) -> None:
-    mounts = [m for m in psutil.disk_partitions(all=True) if path.is_relative_to(m.mountpoint)]
-    mount = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
-    if mount and mount.fstype.startswith(_NETWORK_FILE_SYSTEMS):
-        raise InputError(
-            f"{path} is on a network file system ({mount.fstype}), where SQLite loses data. "
-            "Set SUBSETLAB_HOME to a local disk, or SUBSETLAB_DATABASE_URL to a PostgreSQL server"
-        )
+    return postgres_engine(url, **options)

@@ -41,6 +41,7 @@ def migrate(database: Database, *, may_go_back: bool = False) -> None:
             .values(id=1, version=VERSION, reconciled_at=0)
             .on_conflict_do_update(index_elements=[Service.id], set_={"version": VERSION})
         )
+    database.free_disk()  # A deletion may have had to put this off.
 
 
 def check_matches(connection: Connection) -> None:

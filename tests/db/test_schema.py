@@ -1,7 +1,5 @@
 from contextlib import closing
-from types import SimpleNamespace
 
-import psutil
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -67,11 +65,3 @@ def test_an_address_never_shows_its_password():
         with pytest.raises(InputError) as caught:
             Database(url)
         assert "hunter2" not in str(caught.value)
-
-
-def test_sqlite_on_a_network_file_system_is_refused(tmp_path, monkeypatch):
-    mounts = [("/", "ext4"), (str(tmp_path), "nfs4")]
-    mounted = [SimpleNamespace(mountpoint=point, fstype=kind) for point, kind in mounts]
-    monkeypatch.setattr(psutil, "disk_partitions", lambda all: mounted)
-    with pytest.raises(InputError, match=r"nfs4.*SUBSETLAB_HOME"):
-        Database(f"sqlite:///{tmp_path}/a.db")

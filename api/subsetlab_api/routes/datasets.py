@@ -47,3 +47,4 @@ def delete_dataset(service: ServiceDep, id: PathId) -> None:
     """Experiments that used it keep their own copy of its numbers."""
     with service.database.write() as connection:
         datasets.remove(connection, id)
+    service.database.free_disk()
