@@ -22,6 +22,8 @@ services:
   postgres:
     image: postgres:17
     restart: unless-stopped
+    # A worker replica holds two connections, and one more for a moment during its health check.
+    command: [postgres, -c, max_connections=1000]
     environment:
       POSTGRES_USER: subsetlab
       POSTGRES_DB: subsetlab
@@ -71,6 +73,13 @@ services:
       # Replicas lock their cores on this shared volume, so each takes a different one.
       SUBSETLAB_CORE_LOCKS: /var/lock/subsetlab
     volumes: ["cores:/var/lock/subsetlab", "compiled:/home/subsetlab/.cache"]
+    healthcheck:
+      # Seldom, as the check takes CPU time from the solvers.
+      interval: 30s
+      timeout: 20s
+      retries: 2
+      start_period: 30s
+      test: [CMD, python, -m, subsetlab_worker.health]
     deploy:
       replicas: 2
 

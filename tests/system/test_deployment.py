@@ -58,6 +58,15 @@ def test_its_commands_and_environment_make_a_working_service(lab, postgres):
     listening = ["--bind", "127.0.0.1", "--port", ports["redis"]]
     lab.start(*services["redis"]["command"][1:], *listening, program=[valkey.program()])
     assert start("migrate").wait().returncode == 0
+
+    def health(**changed):
+        arguments = services["worker"]["healthcheck"]["test"][2:]
+        environment = services["worker"]["environment"] | changed
+        check = lab.run(*arguments, program=[sys.executable], env=environment)
+        return check.returncode, check.stderr[:12]
+
+    assert health() == (1, "no worker on")
+    assert health(SUBSETLAB_DATABASE_URL=postgres.url("absent")) == (1, "the database")
     api, workers = start("api"), [start("worker", replica) for replica in "12"]
     wait_for(lambda: api.stdout, "the API")
     probe = services["api"]["healthcheck"]["test"][2:]
@@ -65,6 +74,7 @@ def test_its_commands_and_environment_make_a_working_service(lab, postgres):
 
     with Client(f"http://127.0.0.1:{ports['api']}", "t") as client:
         wait_for(lambda: len(client.workers()) == 2, "both workers")
+        assert health() == (0, "")
         cores = {core for worker in client.workers() for core in worker["cores"]}
         assert len(cores) == min(2, len(os.sched_getaffinity(0)))
         assert_whole(client.submit(STUDY))
@@ -76,6 +86,13 @@ def test_its_commands_and_environment_make_a_working_service(lab, postgres):
         table.unlink()
         spec = {"solvers": "fs", "problems": {"dataset": "mine", "target": "y", "k": 1}}
         assert client.submit(spec).wait(200).runs()["columns"].item() == ["a"]
+
+        for worker in workers:
+            worker.process.suspend()
+        wait_for(lambda: not client.workers(), "the workers to count as silent")
+        assert health() == (1, "no worker on")
+        for worker in workers:
+            worker.process.resume()
     for command in api, *workers:
         command.process.terminate()
     assert [command.wait().returncode for command in (api, *workers)] == [0, 0, 0]
