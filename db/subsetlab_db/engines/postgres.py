@@ -127,7 +127,7 @@ class _Server:
         connection = _Connection.connect(**self._parameters | {"autocommit": True})
         try:
             # A pooler greets its clients with a process id that it has made up.
-            (pid,) = next(connection.execute("SELECT pg_backend_pid()"))
+            [(pid,)] = connection.execute("SELECT pg_backend_pid()").fetchall()
             connection.is_pooled = pid != connection.info.backend_pid
             if connection.is_pooled:  # Each transaction may get another session.
                 connection.prepare_threshold = None

@@ -1,7 +1,6 @@
 """Connections to an SQLite file, which must be on a local disk, and giving back its free space."""
 
 import logging
-import math
 import shutil
 import sqlite3
 import time
@@ -77,10 +76,14 @@ def _configure(connection: sqlite3.Connection) -> None:
 
 
 def _free_in_steps(connection: sqlite3.Connection) -> None:
-    for _ in range(math.ceil(_pragma(connection, "freelist_count") / _STEP_PAGES)):
+    """The first steps are small: on a full disk, each makes room for the next one's log."""
+    left, step = _pragma(connection, "freelist_count"), 1
+    while left > 0:
         started = time.monotonic()
         # `execute` would stop after one page.
-        connection.executescript(f"PRAGMA incremental_vacuum({_STEP_PAGES})")
+        connection.executescript(f"PRAGMA incremental_vacuum({step})")
+        _pragma(connection, "wal_checkpoint(PASSIVE)")
+        left, step = left - step, min(2 * step, _STEP_PAGES)
         # Writers poll for the lock, so it must be free for a good share of the time.
         time.sleep(min(time.monotonic() - started, 0.1))
 
