@@ -38,7 +38,7 @@ def postgres_engine(url: URL, **options: Any) -> Engine:
         "keepalives_interval": "5",
     }
     made = create_engine(url.set(query=defaults | dict(url.query)), pool_pre_ping=True, **options)
-    server = _Server(made.dialect.create_connect_args(made.url)[1])
+    server = _Server(dict(made.dialect.create_connect_args(made.url)[1]))
     event.listen(made, "do_connect", lambda *_: server.connect())
 
     @event.listens_for(made, "begin")
@@ -87,7 +87,7 @@ class _Server:
     """Opens connections, and shares among threads what that shows about the server."""
 
     def __init__(self, parameters: dict[str, Any]) -> None:
-        self._parameters = parameters
+        self._parameters: dict[str, Any] = parameters | {"autocommit": True}
         self._asking = threading.Lock()
         self._tried_at, self._timed_out = -math.inf, False
 
@@ -124,7 +124,7 @@ class _Server:
             self._tried_at, self._timed_out = time.monotonic(), timed_out
 
     def _open(self) -> _Connection:
-        connection = _Connection.connect(**self._parameters | {"autocommit": True})
+        connection = _Connection.connect(**self._parameters)
         try:
             # A pooler greets its clients with a process id that it has made up.
             [(pid,)] = connection.execute("SELECT pg_backend_pid()").fetchall()
