@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +96,7 @@ def _parse(url: str) -> URL:
 
 
 def _engine(url: URL) -> Engine:
-    options = {"json_serializer": partial(json.dumps, allow_nan=False), "hide_parameters": True}
+    options = {"json_serializer": json.JSONEncoder(allow_nan=False).encode, "hide_parameters": True}
     if url.get_backend_name() == "sqlite":
         return sqlite_engine(url, **options)
     try:

@@ -23,8 +23,8 @@ def trouble() -> str | None:
             live = workers.page(connection, _EVERY_WORKER).items
     except UNAVAILABLE as error:
         return f"the database cannot be reached: {cause(error)}"
-    if all(worker.host != host for worker in live):
-        return f"no worker on {host} has reported in the last {workers.SILENT_SECONDS:g} s"
+    if not any(worker.host == host and worker.ready for worker in live):
+        return f"no worker on {host} has reported a ready slot in the last {workers.SILENT_SECONDS:g} s"
     return None
 
 
