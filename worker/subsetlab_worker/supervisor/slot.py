@@ -142,7 +142,7 @@ class Slot:
         self._plugins_of = key if plugins else None
 
     def _renew(self, *, describe: bool) -> None:
-        self._solver.kill()
+        self._solver.renew()
         if describe:  # A package may have been installed or upgraded since the worker started.
             described = environment.describe()
             with self._database.write() as connection:

@@ -5,6 +5,7 @@ import select
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from multiprocessing import Pipe
@@ -28,6 +29,8 @@ ONE_THREAD = dict.fromkeys(
     "1",
 )
 _SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL", "PGPASSWORD")
+# An older process may not know of a package that has been installed since.
+_NEW_SECONDS = 5.0
 
 
 class SolverProcess:
@@ -58,6 +61,11 @@ class SolverProcess:
         self.shared.reset()
         return self._process
 
+    def renew(self) -> None:
+        """Have the next run start in a new process. One that has only just started will do."""
+        if self.requests or time.monotonic() - self._started_at > _NEW_SECONDS:
+            self.kill()
+
     def send(self, request: RunRequest) -> None:
         self._channel.send_bytes(REQUESTS.dump_json(request))
         self.requests += 1
@@ -85,6 +93,7 @@ class SolverProcess:
 
     def _start(self) -> None:
         self.requests = 0  # Sent to this process so far.
+        self._started_at = time.monotonic()
         self._channel, theirs = Pipe()
         self._replies = select.poll()
         self._replies.register(self._channel, select.POLLIN)
