@@ -5,9 +5,10 @@ from fastapi import FastAPI, Request, Response
 from subsetlab_api import errors, openapi
 from subsetlab_api.access import TokenGate
 from subsetlab_api.body_limit import BodyLimit
-from subsetlab_api.routes import datasets, experiments, fleet, health, results, runs
+from subsetlab_api.routes import cluster, datasets, experiments, fleet, health, results, runs
 from subsetlab_api.safety_headers import SafetyHeaders
 from subsetlab_api.service import Service
+from subsetlab_api.shutdown import UnavailableOnShutdown
 from subsetlab_api.web import site
 from subsetlab_api.web.addresses import API_PREFIX
 from subsetlab_api.web.rendering import error_response
@@ -26,7 +27,7 @@ def create_app(service: Service, token: str) -> FastAPI:
         redoc_url=None,
     )
     app.state.service = service
-    for module in experiments, runs, results, datasets, fleet:
+    for module in experiments, runs, results, datasets, fleet, cluster:
         app.include_router(module.router, prefix=API_PREFIX, dependencies=[openapi.BEARER])
     app.include_router(health.router)
     openapi.add_spec_schema(app)
@@ -35,6 +36,7 @@ def create_app(service: Service, token: str) -> FastAPI:
         app.add_exception_handler(kind, _handle_error)
     app.add_middleware(BodyLimit, limits=service.settings)
     app.add_middleware(TokenGate, token=token)
+    app.add_middleware(UnavailableOnShutdown)
     app.add_middleware(SafetyHeaders)
     return app
 

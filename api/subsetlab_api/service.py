@@ -8,6 +8,7 @@ from typing import Annotated
 import pandas as pd
 from fastapi import Depends, Request
 
+from subsetlab_core.cluster import ClusterAccess
 from subsetlab_core.settings import Settings
 from subsetlab_db import frames, runs
 from subsetlab_db.database import Database
@@ -24,6 +25,7 @@ class Service:
     broker: Broker
     reconciler: Reconciler
     stopping: threading.Event = field(default_factory=threading.Event)
+    cluster: ClusterAccess | None = None
 
     def frame(self, experiment_id: int, where: runs.RunFilter | None = None) -> pd.DataFrame:
         """Cached until a run changes, as a page and each of its figures ask for it."""

@@ -3,13 +3,14 @@
 import os
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from urllib.parse import quote
 
 from platformdirs import user_data_path
 from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from subsetlab_core.cluster import ClusterAccess
 from subsetlab_core.errors import InputError, SubsetlabError
 from subsetlab_core.limits import Limits
 
@@ -28,6 +29,7 @@ class Settings(BaseSettings, Limits):
     broker_url: SecretStr | None = None
     url: str | None = None
     token: SecretStr | None = None
+    cluster_host: str | None = None
     # A lease is renewed every second.
     lease_seconds: float = Field(10.0, ge=2, le=86400)
     max_attempts: PositiveInt = 3
@@ -51,10 +53,29 @@ class Settings(BaseSettings, Limits):
         self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
         return self.home / name
 
+    @property
+    def sqlite_file(self) -> Path:
+        return self.home / "subsetlab.db"
+
+    @property
+    def postgres_folder(self) -> Path:
+        """Once it exists it is the home's database, and the SQLite file is only a backup."""
+        return self.home / "postgres"
+
     def database_address(self) -> str:
         if self.database_url:
             return self.database_url.get_secret_value()
-        return f"sqlite:///{quote(str(self.in_home('subsetlab.db')))}"
+        if self.postgres_folder.exists():
+            raise SubsetlabError(f"{self.home} has just moved to PostgreSQL; try again")
+        return f"sqlite:///{quote(str(self.in_home(self.sqlite_file.name)))}"
+
+    def joined_to(self, access: ClusterAccess, host: str) -> Self:
+        return self.model_copy(
+            update={
+                "database_url": SecretStr(access.database_url(host)),
+                "broker_url": self.broker_url or SecretStr(access.broker_url(host)),
+            }
+        )
 
 
 def load_settings(**flags: Any) -> Settings:

@@ -1,8 +1,10 @@
 #!/bin/bash
-# Twenty workers of four cores each, for a service that runs elsewhere:
+# Twenty workers of four cores each, for the service of a home that the compute nodes share:
 #
-#   export SUBSETLAB_DATABASE_URL=postgresql://… SUBSETLAB_BROKER_URL=redis://…
+#   subsetlab serve --cluster --workers 0
 #   sbatch workers.sbatch
+#
+# Export SUBSETLAB_HOME first, unless the home is the default one.
 #
 #SBATCH --job-name=subsetlab
 #SBATCH --array=1-20
@@ -15,8 +17,6 @@
 # Half a minute before the time limit, the worker is told to hand its jobs back.
 #SBATCH --signal=B:TERM@30
 set -euo pipefail
-
-: "${SUBSETLAB_DATABASE_URL:?export it before sbatch}" "${SUBSETLAB_BROKER_URL:?export it before sbatch}"
 
 # With exec the worker takes this shell's place, and so gets its signals.
 exec subsetlab worker --exit-when-idle "${IDLE_SECONDS:-300}"

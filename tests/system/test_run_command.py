@@ -5,6 +5,7 @@ import os
 import signal
 import sqlite3
 import stat
+import sys
 from contextlib import closing, suppress
 
 import pandas as pd
@@ -73,6 +74,24 @@ def test_two_runs_on_one_home_cooperate_though_the_first_leaves(lab):
     assert second.wait().returncode == 0
     assert sorted(folder.name for folder in (lab.folder / "results").iterdir()) == ["a", "b"]
     assert lab.processes() == []
+
+
+def test_a_run_gets_its_report_though_the_service_stops_while_making_it(lab):
+    stalling = """if True:
+        import pathlib, time
+        from subsetlab_api.service import Service
+        Service.frame = lambda *_: (pathlib.Path("asked").touch(), time.sleep(4))
+        import subsetlab.__main__"""
+    served = lab.serve(workers=1, program=[sys.executable, "-c", stalling])
+    command = lab.start("run", write(lab, tiny(["slow"])), "--out", "out")
+    wait_for((lab.folder / "asked").exists, "a request for the results")
+    served.process.terminate()
+    assert command.wait().returncode == 0
+    assert "The service has gone" in command.stderr
+    files = sorted((lab.folder / "out").iterdir())
+    assert [file.name for file in files] == ["report.html", "runs.csv"]
+    assert files[0].read_text().rstrip().endswith("</html>")
+    assert len(pd.read_csv(files[1])) == 1
 
 
 def test_a_served_home_is_used_and_a_changed_file_is_a_new_experiment(lab):

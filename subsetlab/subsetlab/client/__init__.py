@@ -21,7 +21,7 @@ class Client:
     """A connection to a service. Bad input raises `InputError`, other failures `ServiceError`.
 
     `url` and `token` default to SUBSETLAB_URL and SUBSETLAB_TOKEN, and then to the service that is
-    serving `home`.
+    serving `home`. With `direct`, and for a service found through its home, no proxy is used.
     """
 
     def __init__(
@@ -31,6 +31,7 @@ class Client:
         *,
         home: str | PathLike[str] | None = None,
         timeout: float = 600.0,
+        direct: bool = False,
     ) -> None:
         self._settings = settings = load_settings(url=url, token=token, home=home)
         if not (url := settings.url or served_url(settings)):
@@ -38,7 +39,7 @@ class Client:
                 f"no service is running for {settings.home}; start one with `subsetlab serve`, "
                 "or give the address of one with --url or SUBSETLAB_URL"
             )
-        self._connection = Connection(url, find_token(settings), timeout)
+        self._connection = Connection(url, find_token(settings), timeout, direct or not settings.url)
         self.url = self._connection.url
 
     def __enter__(self) -> Self:

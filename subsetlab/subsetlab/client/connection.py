@@ -27,15 +27,15 @@ def is_outage(error: ServiceError) -> bool:
 
 
 class Connection:
-    def __init__(self, url: str, token: str | None, timeout: float) -> None:
+    def __init__(self, url: str, token: str | None, timeout: float, direct: bool = False) -> None:
         base = _parse(url)
         self.url = str(base.copy_with(userinfo=b"")).rstrip("/")
         self._http = httpx.Client(
             base_url=f"{str(base).rstrip('/')}/api/v1",
             headers={"Authorization": f"Bearer {token}"} if token else {},
             timeout=httpx.Timeout(timeout, connect=5),
-            # Clusters often set a proxy, which knows nothing of this machine's loopback.
-            trust_env=base.host not in _LOOPBACK,
+            # Clusters often set a proxy, which knows nothing of loopback or of their own hosts.
+            trust_env=not direct and base.host not in _LOOPBACK,
         )
 
     @contextmanager

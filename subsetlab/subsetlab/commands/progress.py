@@ -27,7 +27,7 @@ def time_left(experiment: "subsetlab.Experiment") -> str:
 
 
 @contextmanager
-def progress_bar(client: "subsetlab.Client") -> Iterator[Callable[["subsetlab.Experiment"], None]]:
+def progress_bar(client: "subsetlab.Client", workers: Callable[[], str] | None = None) -> Iterator[Callable[["subsetlab.Experiment"], None]]:
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
     task = bar.add_task("", total=None)
@@ -42,7 +42,9 @@ def progress_bar(client: "subsetlab.Client") -> Iterator[Callable[["subsetlab.Ex
             parts.append(f"{counts['failed']:,} failed")
         if counts["running"]:
             busy_at = now
-        if now - busy_at > _WORKER_SECONDS and _has_no_worker(client):
+        if workers:
+            parts.append(printable(workers()))
+        if not workers and now - busy_at > _WORKER_SECONDS and _has_no_worker(client):
             parts.append("waiting for a worker (start one with `subsetlab worker`)")
         elif left := time_left(experiment):
             parts.append(f"about {left} left")

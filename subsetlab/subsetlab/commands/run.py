@@ -11,20 +11,21 @@ from typer import Exit, Option
 
 import subsetlab
 from subsetlab.commands import options
-from subsetlab.commands.console import err
+from subsetlab.commands.console import err, printable
 from subsetlab.commands.progress import introduce, progress_bar
-from subsetlab.commands.service import database_explained, stop_signals
+from subsetlab.commands.service import check_cluster_settings, database_explained, stop_signals
 from subsetlab.commands.summary import (
     exit_if_incomplete,
     print_count,
     print_summary,
     warn_of_refutations,
 )
-from subsetlab_core.errors import InputError
+from subsetlab_core.errors import InputError, SubsetlabError
 
 if TYPE_CHECKING:
     from subsetlab.client.study import Study
     from subsetlab.local.launcher import ServiceHandle
+    from subsetlab.local.slurm import SlurmWorkers
     from subsetlab_core.settings import Settings
 
 _OUTAGE_SECONDS = 60.0
@@ -42,6 +43,13 @@ def run(
     again: Annotated[
         bool, Option("--again", help="Run it anew, even if it has been run to its end.")
     ] = False,
+    slurm: Annotated[
+        int | None,
+        Option(min=1, max=100_000, metavar="N", help="Keep N workers in Slurm, and by default none here."),
+    ] = None,
+    sbatch: Annotated[
+        str | None, Option(metavar="ARGS", help="For sbatch, as in '--time=2:00:00 -c 4'.")
+    ] = None,
     url: options.Url = None,
     token: options.Token = None,
     home: options.Home = None,
@@ -55,16 +63,25 @@ def run(
     settings = load_settings(
         url=url, token=token, home=home, database_url=database_url, broker_url=broker_url
     )
+    if sbatch is not None and not slurm:
+        raise InputError("it needs --slurm N", "--sbatch")
     study = load_study(spec, options.listed(solvers), settings)
     if dry_run:
         print_count(study.spec, settings)
         return
+    command = _RunCommand(study, out or _default_folder(study.spec.name), again)
+    if slurm:
+        from subsetlab.local.slurm import SlurmWorkers
+
+        command.slurm = SlurmWorkers(
+            settings, slurm, sbatch or "", lambda news: err.print(printable(news))
+        )
+        check_cluster_settings(settings, "--slurm")
+        workers = workers or 0
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
     try:
-        _RunCommand(study, out or _default_folder(study.spec.name), again).complete(
-            settings, workers
-        )
+        command.complete(settings, workers)
     except KeyboardInterrupt:
         err.print("Interrupted. Finished runs are stored, and the same command resumes.")
         raise Exit(130) from None
@@ -77,45 +94,77 @@ class _RunCommand:
     study: "Study"
     out: Path
     again: bool
+    slurm: "SlurmWorkers | None" = None
     experiment_id: int | None = None
+    finished_at: float | None = None
+    has_printed: bool = False
 
     def complete(self, settings: "Settings", workers: int | None) -> None:
-        from subsetlab.client.connection import is_outage
         from subsetlab.local.launcher import find_or_launch
 
-        while True:
-            with database_explained(), find_or_launch(settings, workers) as service:
-                borrowed = not (settings.url or service.own)
-                if not service.own:
-                    err.print(
-                        f"Using the service at {service.client.url}, with its workers and database."
-                    )
-                try:
-                    self._follow(service, outage=0 if borrowed else _OUTAGE_SECONDS)
-                    return
-                except subsetlab.ServiceError as error:
-                    if not (borrowed and is_outage(error)):
-                        raise
-                    # The command that was serving this home is leaving. We may take its place.
-                    err.print("The service has gone; looking for it again.")
-                    time.sleep(1)
+        try:
+            while True:
+                launch = find_or_launch(settings, workers, cluster=bool(self.slurm))
+                with database_explained(), launch as service:
+                    if self._try(settings, service):
+                        return
+                err.print("The service has gone; looking for it again.")
+                time.sleep(1)
+        finally:
+            self._cancel_workers()
+
+    def _try(self, settings: "Settings", service: "ServiceHandle") -> bool:
+        """False if the service went away, and it or another may soon be there."""
+        from subsetlab.client.connection import is_outage
+
+        # The command that is serving this home may leave. We may then take its place.
+        borrowed = not (settings.url or service.own)
+        if not service.own:
+            err.print(f"Using the service at {service.client.url}, with its workers and database.")
+        try:
+            if self.slurm:
+                _check_workers_can_join(settings, service.client)
+            self._follow(service, outage=0 if borrowed else _OUTAGE_SECONDS)
+        except subsetlab.ServiceError as error:
+            fetching = self.finished_at and time.monotonic() - self.finished_at < _OUTAGE_SECONDS
+            if is_outage(error) and (borrowed or fetching):
+                return False
+            raise
+        finally:
+            if service.own:  # While they can still hand their jobs back.
+                self._cancel_workers()
+        return True
+
+    def _cancel_workers(self) -> None:
+        if self.slurm:
+            self.slurm.cancel()
 
     def _follow(self, service: "ServiceHandle", outage: float) -> None:
         client = service.client
         if self.experiment_id is None:
             self.experiment_id = self._start(service).id
         experiment = client.experiment(self.experiment_id)
-        with progress_bar(client) as show:
+        with progress_bar(client, self.slurm.describe if self.slurm else None) as show:
 
             def look(now: "subsetlab.Experiment") -> None:
                 service.check()
+                if self.slurm:
+                    self.slurm.keep(now.counts)
                 show(now)
 
-            experiment.wait(on_progress=look, outage=outage)
+            try:
+                experiment.wait(on_progress=look, outage=outage)
+            except subsetlab.ServiceError:
+                service.check()  # It knows why our own database or broker is away.
+                raise
+        self.finished_at = self.finished_at or time.monotonic()
+        self._cancel_workers()
         files = {"runs.csv": self.out / "runs.csv", "report": self.out / "report.html"}
         for resource, path in files.items():
             experiment.save(resource, path)
-        print_summary(experiment, by=[])
+        if not self.has_printed:
+            print_summary(experiment, by=[])
+            self.has_printed = True
         warn_of_refutations(experiment)
         err.print(f"Wrote {files['runs.csv']} and {files['report']}")
         exit_if_incomplete(experiment)
@@ -138,6 +187,21 @@ class _RunCommand:
         if service.own and not experiment.finished:
             _explain_delays(service.client, experiment)
         return experiment
+
+
+def _check_workers_can_join(settings: "Settings", client: "subsetlab.Client") -> None:
+    """Slurm's workers are given only the home, so it must lead to this service."""
+    from subsetlab.local.home import read_cluster
+
+    try:
+        access = client._connection.json("GET", "cluster")
+    except InputError:
+        raise SubsetlabError(
+            f"the service at {client.url} was started without --cluster, so Slurm's workers "
+            "cannot join it; stop it first"
+        ) from None
+    if not (record := read_cluster(settings)) or record.access.model_dump() != access:
+        raise InputError(f"give the home of the service at {client.url} with --home", "--slurm")
 
 
 def _explain_delays(client: "subsetlab.Client", experiment: "subsetlab.Experiment") -> None:

@@ -1,22 +1,36 @@
 """`serve`, `worker` and `migrate`: the processes of a service."""
 
+import shlex
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from typing import Annotated
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote
 
 from typer import Option
 
 from subsetlab.commands import options
 from subsetlab.commands.console import err
-from subsetlab_core.errors import SubsetlabError
+from subsetlab_core.errors import InputError, SubsetlabError
+
+if TYPE_CHECKING:
+    from subsetlab_core.settings import Settings
 
 
 def serve(
-    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free port.")] = 8000,
+    host: Annotated[
+        str | None,
+        Option(help="The address to listen on (default: 127.0.0.1; with --cluster, all)."),
+    ] = None,
+    port: Annotated[
+        int | None, Option(min=0, max=65535, help="0 picks a free port (default: 8000).")
+    ] = None,
+    cluster: Annotated[
+        bool,
+        Option("--cluster", help="Start a PostgreSQL and a broker that other hosts can reach."),
+    ] = False,
     workers: options.Workers = None,
     home: options.Home = None,
     database_url: options.DatabaseUrl = None,
@@ -34,19 +48,48 @@ def serve(
     settings = load_settings(
         home=home, database_url=database_url, broker_url=broker_url, token=token
     )
+    if cluster:
+        check_cluster_settings(settings, "--cluster")
     logs.configure()
     with (
         database_explained(),
         stack.running(
-            settings, HomeLock(settings), host=host, port=port, workers=workers
+            settings, HomeLock(settings, cluster=cluster), host=host, port=port, workers=workers
         ) as served,
     ):
         # A token that the user set is not printed, as a container's output goes to its log.
         link = "" if settings.token else f"/?token={quote(served.token)}"
         print(f"subsetlab is serving at {served.url}{link}")
         print(f"Token: {'the one you set' if settings.token else served.token}", flush=True)
+        if cluster:
+            _say_how_to_join(settings)
         while not stop.wait(0.5):
             served.check()
+
+
+def check_cluster_settings(settings: "Settings", flag: str) -> None:
+    from subsetlab.local import postgres, valkey
+
+    if settings.database_url or settings.broker_url:
+        raise InputError(
+            "it brings its own database and broker; unset SUBSETLAB_DATABASE_URL and "
+            "SUBSETLAB_BROKER_URL, or start workers with those two and without this flag",
+            flag,
+        )
+    postgres.installation()
+    valkey.program()
+
+
+def _say_how_to_join(settings: "Settings") -> None:
+    from subsetlab.local.home import read_cluster
+    from subsetlab_core.cluster import host_and_port
+
+    if record := read_cluster(settings):
+        err.print(
+            f"Workers join with `subsetlab worker --home {shlex.quote(str(settings.home))}`, or "
+            f"with `--url http://{host_and_port(record.access.hosts[0], record.api_port)}` "
+            "and the token."
+        )
 
 
 def worker(
@@ -56,6 +99,8 @@ def worker(
     exit_when_idle: Annotated[
         float | None, Option(min=0, metavar="SECONDS", help="Leave after this long without work.")
     ] = None,
+    url: options.Url = None,
+    token: options.Token = None,
     home: options.Home = None,
     database_url: options.DatabaseUrl = None,
     broker_url: options.BrokerUrl = None,
@@ -65,27 +110,37 @@ def worker(
 
     from subsetlab.local import valkey
     from subsetlab.local.home import served_url
+    from subsetlab.local.joining import join
     from subsetlab_core import logs
     from subsetlab_core.settings import load_settings
     from subsetlab_worker.supervisor.worker import work
 
-    settings = load_settings(home=home, database_url=database_url, broker_url=broker_url)
+    settings = load_settings(
+        url=url, token=token, home=home, database_url=database_url, broker_url=broker_url
+    )
     logs.configure()
-    if not (settings.broker_url or served_url(settings)):
-        err.print("There is no broker: start `subsetlab serve`, or set SUBSETLAB_BROKER_URL.")
+    take_jobs = partial(work, slots=workers, exit_when_idle=exit_when_idle)
     with database_explained():
-        broker = valkey.broker_url(settings)
-        work(settings, broker, stop, slots=workers, exit_when_idle=exit_when_idle)
+        if not settings.database_url:
+            join(settings, stop, take_jobs)
+            return
+        if not (settings.broker_url or served_url(settings)):
+            err.print("There is no broker: start `subsetlab serve`, or set SUBSETLAB_BROKER_URL.")
+        take_jobs(settings, valkey.broker_url(settings), stop)
 
 
 def migrate(home: options.Home = None, database_url: options.DatabaseUrl = None) -> None:
     """Create or upgrade the database's tables. `serve` and `run` do this by themselves."""
+    from subsetlab.local.cluster import borrowed_or_started
     from subsetlab_core.settings import load_settings
     from subsetlab_db import schema
     from subsetlab_db.database import Database
 
-    address = load_settings(home=home, database_url=database_url).database_address()
-    with database_explained(), closing(Database(address)) as database:
+    settings = load_settings(home=home, database_url=database_url)
+    with database_explained(), ExitStack() as parts:
+        if not settings.database_url and settings.postgres_folder.exists():
+            settings = parts.enter_context(borrowed_or_started(settings))
+        database = parts.enter_context(closing(Database(settings.database_address())))
         schema.migrate(database, may_go_back=True)
         err.print(f"{database} is ready for subsetlab {schema.VERSION}.")
 

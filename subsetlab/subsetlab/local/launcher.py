@@ -1,12 +1,11 @@
 """Finding a service for one command, or starting the embedded one for as long as it lasts."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from subsetlab.client import Client
-from subsetlab.local.home import HomeLock, find_token, served_url
+from subsetlab.local.home import HomeLock, find_token
 from subsetlab_core import logs
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings
@@ -22,14 +21,16 @@ class ServiceHandle:
 
 
 @contextmanager
-def find_or_launch(settings: Settings, workers: int | None) -> Iterator[ServiceHandle]:
-    while not (url := settings.url or served_url(settings)):
-        if (home_lock := HomeLock(settings)).take():
+def find_or_launch(
+    settings: Settings, workers: int | None, *, cluster: bool = False
+) -> Iterator[ServiceHandle]:
+    if not (url := settings.url):
+        home_lock = HomeLock(settings, cluster=cluster)
+        if not (url := home_lock.take_or_find()):
             with _own_service(settings, home_lock, workers) as service:
                 yield service
             return
-        time.sleep(0.1)  # Another command is starting the service, or stopping it.
-    with Client(url, find_token(settings)) as client:
+    with Client(url, find_token(settings), direct=not settings.url) as client:
         yield ServiceHandle(client)
 
 
@@ -51,6 +52,5 @@ def _own_service(
         served = parts.enter_context(
             stack.running(settings, home_lock, workers=workers, output=log)
         )
-        yield ServiceHandle(
-            parts.enter_context(Client(served.url, served.token)), True, served.check
-        )
+        client = parts.enter_context(Client(served.url, served.token, direct=True))
+        yield ServiceHandle(client, True, served.check)

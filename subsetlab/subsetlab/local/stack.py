@@ -1,4 +1,4 @@
-"""The whole service in one process: API, reconciler, a worker and, if needed, the broker."""
+"""The whole service in one process: API, reconciler, a worker and, if needed, the servers."""
 
 import logging
 import socket
@@ -6,7 +6,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -14,11 +14,14 @@ from typing import IO
 
 import uvicorn
 
-from subsetlab.local import valkey
-from subsetlab.local.home import HomeLock, ensure_token
+from subsetlab.local import network, valkey
+from subsetlab.local.cluster import Servers
+from subsetlab.local.home import HomeLock, ensure_token, read_cluster
+from subsetlab.local.threads import in_thread
 from subsetlab_api.app import create_app
 from subsetlab_api.service import Service
-from subsetlab_core.errors import InputError
+from subsetlab_core.cluster import host_and_port
+from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings
 from subsetlab_db import schema
 from subsetlab_db.database import Database
@@ -31,7 +34,7 @@ log = logging.getLogger(__name__)
 
 _KEEP_SECONDS = 0.5
 _BROKER_START_SECONDS = 3.0
-_EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_USUAL_PORT = 8000
 
 
 @dataclass(frozen=True)
@@ -52,32 +55,52 @@ def running(
     settings: Settings,
     home_lock: HomeLock,
     *,
-    host: str = "127.0.0.1",
-    port: int = 0,
+    host: str | None = None,
+    port: int | None = 0,
     workers: int | None = None,
     output: IO[str] | None = None,
 ) -> Iterator[Stack]:
     """Serve while the block runs. The parts stop in reverse, so workers hand their jobs back first.
 
     While another process holds the home's lock its broker is used; when it leaves, we take over.
+    A home with a PostgreSQL has only one service. A `port` of None is the usual one.
     """
+    if home_lock.cluster:
+        host = host or settings.cluster_host or network.EVERY_ADDRESS
     with ExitStack() as parts:
         parts.callback(home_lock.release)
-        broker_url, token = valkey.broker_url(settings), ensure_token(settings)
-        database = parts.enter_context(closing(Database(settings.database_address())))
-        broker = parts.enter_context(closing(Broker(broker_url)))
-        listener = parts.enter_context(_listen(host, port))
-        schema.migrate(database)
-        stack = Stack(_url(listener), token, [])
+        if home_lock.is_for_postgres and (url := home_lock.take_or_find()):
+            raise SubsetlabError(f"{settings.home} is already being served at {url}")
+        listener = parts.enter_context(_listen(settings, home_lock, host or network.LOOPBACK, port))
+        host, port = listener.getsockname()[:2]
+        url = f"http://{host_and_port(network.from_here(host), port)}"
+        stack = Stack(url, ensure_token(settings), [])
 
         def start(part: Callable[[threading.Event], None]) -> None:
-            stack.parts.append(parts.enter_context(_in_thread(part)))
+            stack.parts.append(parts.enter_context(in_thread(part)))
 
-        start(partial(_keep_home, settings, home_lock, stack.url, output))
-        _await_embedded_broker(settings, broker)
+        servers = None
+        if home_lock.is_for_postgres:
+            servers = Servers(
+                settings, home_lock, host if home_lock.cluster else network.LOOPBACK, output
+            )
+            settings = parts.enter_context(servers.running())
+            start(servers.keep)
+        broker_url = valkey.broker_url(settings)
+        database = parts.enter_context(closing(Database(settings.database_address())))
+        broker = parts.enter_context(closing(Broker(broker_url)))
+        schema.migrate(database)
+        # This raises if the home has moved to PostgreSQL while we waited for its SQLite.
+        settings.database_address()
+        if servers:
+            parts.enter_context(servers.announced(url, port))
+        else:
+            start(partial(_keep_home, settings, home_lock, url, output))
+            _await_embedded_broker(settings, broker)
         reconciler = Reconciler(database, broker, settings.max_attempts)
-        service = Service(settings, database, broker, reconciler)
-        server = _server(service, token)
+        access = servers.record.access if servers and home_lock.cluster else None
+        service = Service(settings, database, broker, reconciler, cluster=access)
+        server = _server(service, stack.token)
         start(lambda _: server.run([listener]))
         parts.callback(setattr, server, "should_exit", True)
         parts.callback(service.stopping.set)
@@ -85,16 +108,6 @@ def running(
         if workers != 0:
             start(partial(work, settings, broker_url, slots=workers, output=output))
         yield stack
-
-
-@contextmanager
-def _in_thread(part: Callable[[threading.Event], None]) -> Iterator[Future[None]]:
-    stop = threading.Event()
-    with ThreadPoolExecutor(1) as thread:
-        try:
-            yield thread.submit(part, stop)
-        finally:
-            stop.set()
 
 
 def _keep_home(
@@ -134,21 +147,10 @@ def _server(service: Service, token: str) -> uvicorn.Server:
     )
 
 
-def _listen(host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=2048)
-    except OSError as error:
-        reason = str(error.strerror).partition(" (")[0]
-        raise InputError(
-            f"cannot listen on {host}:{port}: {reason}; try --port or --host"
-        ) from None
-    # Connections inherit this. Without it, a response in two writes waits 40 ms for an ACK.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
-
-
-def _url(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    host = _EVERY_ADDRESS.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+def _listen(settings: Settings, home_lock: HomeLock, host: str, port: int | None) -> socket.socket:
+    """A cluster service keeps its port, for workers with --url. Others may share its host."""
+    if home_lock.cluster and not port:
+        before = read_cluster(settings)
+        usual = _USUAL_PORT if port is None else 0
+        return network.listen_preferably(host, (before and before.api_port) or usual)
+    return network.listen(host, _USUAL_PORT if port is None else port)

@@ -1,4 +1,4 @@
-"""The embedded broker: a Valkey on a socket that only its owner can reach.
+"""The embedded broker: a Valkey on a socket that only its owner can reach, or on a cluster's port.
 
 It keeps nothing on disk. The reconciler publishes any lost message again from the database.
 """
@@ -28,23 +28,33 @@ def broker_url(settings: Settings) -> str:
 
 
 def start(settings: Settings, output: IO[str] | None) -> subprocess.Popen[bytes]:
-    """The server dies with the calling thread."""
-    options = {
-        "port": 0,
-        "unixsocket": _socket(settings),
-        "unixsocketperm": 600,
-        "save": "",
-        "dir": settings.home,
-        "loglevel": "nothing" if _bundled() else "warning",
-    }
-    flags = [part for name, value in options.items() for part in (f"--{name}", value)]
-    return subprocess.Popen(
-        python_command("subsetlab_worker.host.lifetime", os.getpid(), program(), *flags),
-        stdin=subprocess.DEVNULL,
+    options = {"port": 0, "unixsocket": _socket(settings), "unixsocketperm": 600}
+    return _start(settings, options, "", output)
+
+
+def start_on_tcp(
+    settings: Settings, host: str, port: int, password: str, output: IO[str] | None
+) -> subprocess.Popen[bytes]:
+    return _start(settings, {"bind": host, "port": port}, f"requirepass {password}\n", output)
+
+
+def _start(
+    settings: Settings, options: dict[str, object], secret: str, output: IO[str] | None
+) -> subprocess.Popen[bytes]:
+    """The server dies with the calling thread. It reads `secret` from standard input."""
+    common = {"save": "", "dir": settings.home, "loglevel": "nothing" if _bundled() else "warning"}
+    flags = [part for name, value in (options | common).items() for part in (f"--{name}", value)]
+    server = subprocess.Popen(
+        python_command("subsetlab_worker.host.lifetime", os.getpid(), program(), "-", *flags),
+        stdin=subprocess.PIPE,
         stdout=output or 2,
         stderr=output,
         start_new_session=True,
     )
+    assert server.stdin
+    with suppress(BrokenPipeError), server.stdin:
+        server.stdin.write(secret.encode())
+    return server
 
 
 def program() -> str:
