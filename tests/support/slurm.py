@@ -61,7 +61,8 @@ def slurm_cluster(folder, partitions):
             return process.pid
 
         pids = {
-            node: start(node, "unshare", "--net", "--uts", "sleep", "infinity") for node in ADDRESSES
+            node: start(node, "unshare", "--net", "--uts", "sleep", "infinity")
+            for node in ADDRESSES
         }
         for node, pid in pids.items():
             name = Path(f"/proc/{pid}/comm")

@@ -43,7 +43,7 @@ def serve(lab, *flags, **settings):
         assert served.process.poll() is None, served.stderr
         return re.search(r"(http://[\d.:]+).*Token: (\S+)", served.stdout, re.DOTALL)
 
-    served.url, served.token = wait_for(printed, "the service").groups()
+    served.url, served.token = wait_for(printed, "the service", 180).groups()
     served.access = read_cluster(Settings(home=lab.home)).access
     return served
 
@@ -109,10 +109,10 @@ def test_a_released_sqlite_home_moves_over_whole_and_stays_there(lab):
         user.execute("PRAGMA journal_mode=WAL")
         user.execute("UPDATE sqlite_sequence SET seq = 40 WHERE name = 'experiments'")
         user.commit()
-        # As after a crash, the newest change is only in the write-ahead log.
-        crashed = {path: path.read_bytes() for path in (file, Path(f"{file}-wal"))}
         refused = lab.run("serve", "--cluster", "--port", 0)
         assert (refused.returncode, "another process is using" in refused.stderr) == (1, True)
+        # As after a crash, the newest change is only in the write-ahead log.
+        crashed = {path: path.read_bytes() for path in (file, Path(f"{file}-wal"))}
     for path, content in crashed.items():
         path.write_bytes(content)
 
@@ -150,14 +150,16 @@ def test_a_second_login_node_waits_for_the_owner_to_die(lab):
     # Stopped as by Ctrl-Z, and without its record, it still holds the home.
     owner.process.send_signal(signal.SIGSTOP)
     (lab.home / "cluster.json").unlink()
-    heir = lab.start("serve", "--cluster", "--port", 0, "--workers", 0)
+    heir, impatient = (lab.start("serve", "--cluster", "--port", 0, "--workers", 0) for _ in "12")
     wait_for(lambda: "on elsewhere, which has this home" in heir.stderr, "it to wait")
     with pytest.raises(psutil.TimeoutExpired):
         heir.wait(5)
     assert heir.process.children() == []
+    impatient.process.terminate()
+    assert impatient.wait().returncode == 1
 
     owner.signal_all(signal.SIGKILL)
-    wait_for(lambda: heir.stdout, "it to take over")
+    wait_for(lambda: heir.stdout, "it to take over", 180)
     with Client(home=lab.home) as client:
         assert client.submit(tiny()).id == 1
 

@@ -82,7 +82,7 @@ def test_workers_are_replaced_and_a_second_run_outlives_the_first(lab, slurm):
 
 def test_beside_a_service_the_example_works_and_run_stops_when_it_must(lab, slurm):
     served = start(lab, slurm, "serve", "--cluster", "--workers", 0)
-    wait_for(lambda: "--url http://login:8000" in served.stderr, "the service")
+    wait_for(lambda: "--url http://login:8000" in served.stderr, "the service", 180)
     spec = tiny(["slow"], replicates=3, name="a")
 
     # Python cannot start without its library, as on a node where a module is not loaded.

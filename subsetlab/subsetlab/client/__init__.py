@@ -39,7 +39,9 @@ class Client:
                 f"no service is running for {settings.home}; start one with `subsetlab serve`, "
                 "or give the address of one with --url or SUBSETLAB_URL"
             )
-        self._connection = Connection(url, find_token(settings), timeout, direct or not settings.url)
+        self._connection = Connection(
+            url, find_token(settings), timeout, direct or not settings.url
+        )
         self.url = self._connection.url
 
     def __enter__(self) -> Self:

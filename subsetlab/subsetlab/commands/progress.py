@@ -27,7 +27,9 @@ def time_left(experiment: "subsetlab.Experiment") -> str:
 
 
 @contextmanager
-def progress_bar(client: "subsetlab.Client", workers: Callable[[], str] | None = None) -> Iterator[Callable[["subsetlab.Experiment"], None]]:
+def progress_bar(
+    client: "subsetlab.Client", workers: Callable[[], str] | None = None
+) -> Iterator[Callable[["subsetlab.Experiment"], None]]:
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
     task = bar.add_task("", total=None)

@@ -45,7 +45,12 @@ def run(
     ] = False,
     slurm: Annotated[
         int | None,
-        Option(min=1, max=100_000, metavar="N", help="Keep N workers in Slurm, and by default none here."),
+        Option(
+            min=1,
+            max=100_000,
+            metavar="N",
+            help="Keep N workers in Slurm, and by default none here.",
+        ),
     ] = None,
     sbatch: Annotated[
         str | None, Option(metavar="ARGS", help="For sbatch, as in '--time=2:00:00 -c 4'.")

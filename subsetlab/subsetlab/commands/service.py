@@ -54,7 +54,12 @@ def serve(
     with (
         database_explained(),
         stack.running(
-            settings, HomeLock(settings, cluster=cluster), host=host, port=port, workers=workers
+            settings,
+            HomeLock(settings, cluster=cluster),
+            host=host,
+            port=port,
+            workers=workers,
+            stop=stop,
         ) as served,
     ):
         # A token that the user set is not printed, as a container's output goes to its log.

@@ -109,7 +109,9 @@ def borrowed_or_started(settings: Settings) -> Iterator[Settings]:
         home_lock = HomeLock(settings)
         parts.callback(home_lock.release)
         if not (url := home_lock.take_or_find()):
-            yield parts.enter_context(Servers(settings, home_lock, network.LOOPBACK, None).running())
+            yield parts.enter_context(
+                Servers(settings, home_lock, network.LOOPBACK, None).running()
+            )
         elif (record := read_cluster(settings)) and (host := record.reachable_host()):
             yield settings.joined_to(record.access, host)
         else:

@@ -5,6 +5,7 @@ import os
 import secrets
 import socket
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -99,7 +100,7 @@ class HomeLock:
     """The right to run a home's embedded servers and to give its address. One process has it.
 
     It uses file locks, which are released even if their holder is killed. For a PostgreSQL, which
-    `cluster` asks for, it also needs the `Ownership` that holds across hosts.
+    `cluster` asks for, it needs the `Ownership` that holds across hosts.
     """
 
     def __init__(self, settings: Settings, *, cluster: bool = False) -> None:
@@ -116,12 +117,14 @@ class HomeLock:
         settings = self._settings
         return self.cluster or (not settings.database_url and settings.postgres_folder.exists())
 
-    def take_or_find(self) -> str | None:
+    def take_or_find(self, stop: threading.Event | None = None) -> str | None:
         """Wait until we have it, or else until the home is served and return that address."""
         started_at, has_told = time.monotonic(), False
         while not (url := served_url(self._settings)):
             if self.take():
                 return None
+            if stop and stop.is_set():
+                raise SubsetlabError(f"stopped while waiting for {self._settings.home}")
             if self.is_for_postgres:
                 self._refuse_if_out_of_reach()
                 if not has_told and time.monotonic() - started_at > _QUIET_SECONDS:
@@ -138,7 +141,9 @@ class HomeLock:
     def _refuse_if_out_of_reach(self) -> None:
         record = read_cluster(self._settings)
         if self._ownership.beats > 4 and record and record.url and not record.is_here:
-            why = "cannot be reached from here" if record.shared else "was started without --cluster"
+            why = (
+                "cannot be reached from here" if record.shared else "was started without --cluster"
+            )
             raise SubsetlabError(
                 f"{self._settings.home} is served by {self._ownership.holder}, which {why}; "
                 "use that host, or stop that process"
@@ -146,8 +151,11 @@ class HomeLock:
 
     def take(self) -> bool:
         """Whether this process has it now."""
-        if self.is_for_postgres and not self._ownership.take():
-            return False
+        if self.is_for_postgres:
+            owned = self._ownership.take()
+            # A file lock would add nothing once SQLite is gone, and on NFS it can outlive its host.
+            if not owned or self._settings.postgres_folder.exists():
+                return owned
         if not self._claim.is_locked:
             with suppress(Timeout):
                 self._claim.acquire(timeout=0)

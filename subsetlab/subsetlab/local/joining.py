@@ -55,7 +55,8 @@ def join(settings: Settings, stop: threading.Event, work: Work) -> None:
                 _watch(settings, offer, stop, lambda: bool(wait([working], 0.1).done))
                 has_left = working.done()
             if has_left or stop.is_set():
-                return working.result()
+                working.result()
+                return
             log.info("the service has moved; joining it again")
             deadline = time.monotonic() + _AGAIN_SECONDS
         except (_Absent, *UNAVAILABLE) as error:

@@ -170,7 +170,9 @@ class Postgres:
 
 
 def _flags(**settings: Any) -> list[str]:
-    return [part for pair in (_SETTINGS | settings).items() for part in ("-c", "=".join(map(str, pair)))]
+    return [
+        part for pair in (_SETTINGS | settings).items() for part in ("-c", "=".join(map(str, pair)))
+    ]
 
 
 def _become(parent: int, user: int, group: int, folder: str, command: list[str]) -> None:

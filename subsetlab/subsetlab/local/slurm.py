@@ -70,7 +70,7 @@ class SlurmWorkers:
         self._setback = self._trouble = ""
 
     def keep(self, counts: Mapping[str, int]) -> None:
-        """Replace the workers that have ended, while runs are queued. Call it as often as you like."""
+        """Replace the workers that have ended, while runs are queued. It paces itself."""
         if time.monotonic() < self._look_at or not (counts["queued"] or counts["running"]):
             return
         self._pause = min(self._pause * 1.3, _LONGEST_PAUSE)
@@ -94,7 +94,9 @@ class SlurmWorkers:
         text = f"Slurm workers: {len(places) - len(pending)} running"
         if pending:
             reason = Counter(pending).most_common(1)[0][0]
-            text += f", {len(pending)} pending" + (f" ({reason})" if reason not in ("", "None") else "")
+            text += f", {len(pending)} pending" + (
+                f" ({reason})" if reason not in ("", "None") else ""
+            )
         return text
 
     def cancel(self) -> None:
@@ -114,7 +116,9 @@ class SlurmWorkers:
 
     def _states(self) -> dict[str, tuple[str, str]]:
         options = "--noheader", "--array", "--all", "--states=all", "--format=%F_%K|%T|%r"
-        rows = [line.split("|", 2) for line in _call("squeue", *options, *self._selection).split("\n")]
+        rows = [
+            line.split("|", 2) for line in _call("squeue", *options, *self._selection).split("\n")
+        ]
         return {row[0]: (row[1], row[2]) for row in rows if len(row) == 3}
 
     def _refresh(self, ended: int) -> bool:
@@ -142,7 +146,7 @@ class SlurmWorkers:
         ours = f"--job-name={self._name}", f"--array={_ranges(indices)}", f"--output={log}"
         self._submitted = True
         try:
-            answer = _call("sbatch", "--parsable", *ours, *self._arguments, script=self._script())
+            answer = _call("sbatch", *self._arguments, "--parsable", *ours, script=self._script())
             if not (found := re.search(r"^(\d+)(?:;(\S+))?$", answer, re.MULTILINE)):
                 raise SlurmError(f"sbatch gave no job id: {answer.strip()}")
         except SlurmError as error:

@@ -59,18 +59,22 @@ def running(
     port: int | None = 0,
     workers: int | None = None,
     output: IO[str] | None = None,
+    stop: threading.Event | None = None,
 ) -> Iterator[Stack]:
     """Serve while the block runs. The parts stop in reverse, so workers hand their jobs back first.
 
     While another process holds the home's lock its broker is used; when it leaves, we take over.
     A home with a PostgreSQL has only one service. A `port` of None is the usual one.
+    `stop` ends the wait for such a home.
     """
     if home_lock.cluster:
         host = host or settings.cluster_host or network.EVERY_ADDRESS
     with ExitStack() as parts:
         parts.callback(home_lock.release)
-        if home_lock.is_for_postgres and (url := home_lock.take_or_find()):
-            raise SubsetlabError(f"{settings.home} is already being served at {url}")
+        if home_lock.is_for_postgres and (url := home_lock.take_or_find(stop)):
+            raise SubsetlabError(
+                f"{settings.home} is already being served at {url}; use that service, or stop it"
+            )
         listener = parts.enter_context(_listen(settings, home_lock, host or network.LOOPBACK, port))
         host, port = listener.getsockname()[:2]
         url = f"http://{host_and_port(network.from_here(host), port)}"

@@ -47,7 +47,8 @@ def _start(
     server = subprocess.Popen(
         python_command("subsetlab_worker.host.lifetime", os.getpid(), program(), "-", *flags),
         stdin=subprocess.PIPE,
-        stdout=output or 2,
+        # The bundled one has nothing to say there, except that it reads standard input.
+        stdout=subprocess.DEVNULL if _bundled() else output or 2,
         stderr=output,
         start_new_session=True,
     )
