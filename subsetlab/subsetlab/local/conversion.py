@@ -15,7 +15,7 @@ from subsetlab.local import network
 from subsetlab.local.postgres import Postgres
 from subsetlab_core.cluster import DATABASE_NAME
 from subsetlab_core.errors import SubsetlabError
-from subsetlab_core.settings import Settings
+from subsetlab_core.settings import Settings, private_temp_folder
 from subsetlab_db.copying import copy_all
 from subsetlab_db.database import Database
 
@@ -58,7 +58,9 @@ def _snapshot(file: Path) -> Iterator[Path | None]:
     if not file.exists():
         yield None
         return
-    with file.open("r+b") as original, tempfile.TemporaryDirectory() as folder:
+    # Not in TMPDIR, which clusters often put on a network file system too.
+    local = private_temp_folder()
+    with file.open("r+b") as original, tempfile.TemporaryDirectory(dir=local) as folder:
         try:
             # Every open SQLite connection holds a shared lock on a part of the file.
             fcntl.lockf(original, fcntl.LOCK_EX | fcntl.LOCK_NB)
