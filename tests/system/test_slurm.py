@@ -34,20 +34,14 @@ def run(lab, slurm, spec, workers, sbatch, **settings):
     return start(lab, slurm, "run", file, "--slurm", workers, "--sbatch", sbatch, **settings)
 
 
-def await_start(gate):
-    """Returns the environment of the solver that has come to the gate."""
-    started = gate.with_suffix(".started")
-    pid = wait_for(lambda: started.exists() and started.read_text(), "a run to start", 120)
-    started.unlink()
-    pairs = Path(f"/proc/{pid}/environ").read_text().split("\0")
-    return dict(pair.split("=", 1) for pair in pairs if pair)
-
-
 def test_workers_are_replaced_and_a_second_run_outlives_the_first(lab, slurm):
     lab.settings |= {"home": lab.folder / "it's 100%a home", "token": "the-token"}
     gate, later_gate = lab.folder / "gate", lab.folder / "later"
     first = run(lab, slurm, tiny([solver("gated", path=gate)], name="a"), 1, "-p first -t 5")
-    job = await_start(gate)["SLURM_JOB_ID"]
+    wait_for((lab.settings["home"] / "cluster.json").exists, "the first to own the home", 180)
+    second = run(lab, slurm, tiny([solver("gated", path=later_gate)], name="b"), 1, "-p second")
+    for started in gate, later_gate:
+        wait_for(started.with_suffix(".started").exists, "a run to start", 180)
     assert first.running("supervisor.pool") == []
 
     access = json.loads((lab.settings["home"] / "cluster.json").read_text())["access"]
@@ -56,15 +50,11 @@ def test_workers_are_replaced_and_a_second_run_outlives_the_first(lab, slurm):
     for secret in "the-token", access["database_password"], access["broker_password"]:
         assert secret.encode() not in stored
 
-    slurm.call("scontrol", "update", f"JobId={job}", "EndTime=now+1")
-    replacement = await_start(gate)["SLURM_JOB_ID"]
-    assert slurm.jobs("first", "TIMEOUT") == [f"{job}_1"]
-
-    second = run(lab, slurm, tiny([solver("gated", path=later_gate)], name="b"), 1, "-p second")
-    cancelled = await_start(later_gate)["SLURM_JOB_ID"]
-    assert cancelled != replacement
+    [limited], [cancelled] = slurm.jobs("first"), slurm.jobs("second")
+    slurm.call("scontrol", "update", f"JobId={limited}", "EndTime=now+1")
     slurm.call("scancel", cancelled)
-    await_start(later_gate)
+    wait_for(lambda: all("replacement" in run.stderr for run in (first, second)), "new jobs", 120)
+    assert slurm.jobs("first", "TIMEOUT") == [limited]
 
     gate.touch()
     assert first.wait().returncode == 0

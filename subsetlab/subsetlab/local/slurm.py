@@ -70,7 +70,7 @@ class SlurmWorkers:
         self._setback = self._trouble = ""
 
     def keep(self, counts: Mapping[str, int]) -> None:
-        """Replace the workers that have ended, while runs are queued. It paces itself."""
+        """Replace the workers that have ended. Call it often: it paces itself."""
         if time.monotonic() < self._look_at or not (counts["queued"] or counts["running"]):
             return
         self._pause = min(self._pause * 1.3, _LONGEST_PAUSE)
@@ -82,7 +82,9 @@ class SlurmWorkers:
                 raise SlurmError(
                     f"giving up after {_TRIES} tries for each Slurm worker. {self._setback}"
                 )
-            if vacant and counts["queued"]:
+            if not counts["queued"]:  # A worker that left for lack of work would do so again.
+                vacant = [index for index in vacant if self._places[index].state != "COMPLETED"]
+            if vacant:
                 self._submit(vacant, ended)
         self._look_at = time.monotonic() + self._pause
 
