@@ -1,10 +1,10 @@
 """What a large fleet costs PostgreSQL.
 
-    python benchmarks/fleet.py [--slots 200 1000] [--seconds 10] [--runs 14]
+    python benchmarks/fleet.py [--slots 200 1000] [--seconds 10] [--runs 1]
 
-Each slot is a thread with a connection of its own. It claims, renews, stores and releases through a
+Each slot is a thread, and has a connection. It claims, renews, stores and releases through a
 worker's own code, but sleeps in place of solving. Every four slots have a worker's heartbeat. The
-API, its reconciler and the broker are real, and a client asks for the status twice a second.
+API, its reconciler and the broker are real, and a client waits for the experiment.
 """
 
 import argparse
@@ -14,11 +14,11 @@ import multiprocessing
 import random
 import threading
 import time
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 
 import redis
 
-from harness import Postgres, Valkey, cpu_of, scratch_lab, tiny, wait_for
+from harness import Postgres, Valkey, cpu_of, scratch_lab, tiny
 from subsetlab_core.outcome import Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
 from subsetlab_db import jobs, workers
@@ -34,8 +34,7 @@ LEASE_SECONDS, MEASURED_SECONDS = 10.0, 40.0
 MODEL = ScoredModel(list(range(10)), [f"x{j}" for j in range(10)], [0.1234567] * 10, 0, 1, 2, 0.5)
 
 
-def slot(url: str, queue: redis.Redis, me: workers.Registration, seconds: float) -> None:
-    database = Database(url)
+def slot(database: Database, queue: redis.Redis, me: workers.Registration, seconds: float) -> None:
     while True:
         # Celery keeps a list for each priority, and a message's arguments in base 64.
         _, message = queue.brpop([QUEUE, f"{QUEUE}\x06\x169"])
@@ -55,25 +54,31 @@ def work(lease: Lease, me: workers.Registration, seconds: float) -> None:
             lease.record(jobs.Result(run.id, outcome, 1, me.name, 0, me.environment_id))
 
 
-def worker(url: str, broker: Broker, queue: redis.Redis, name: str, seconds: float) -> None:
+def worker(
+    database: Database, broker: Broker, queue: redis.Redis, name: str, seconds: float
+) -> None:
     time.sleep(random.uniform(0, 2 * seconds))  # Real workers do not start in step.
-    database = Database(url)
     with database.write() as connection:
         environment = workers.add_environment(connection, "simulated", "none", {})
     me = workers.Registration(name, name, 0, SLOTS_PER_WORKER, [], [], environment)
     presence = Presence(database, broker, me, max_attempts=3, exit_when_idle=300)
     for _ in range(SLOTS_PER_WORKER):
-        threading.Thread(target=slot, args=[url, queue, me, seconds], daemon=True).start()
+        threading.Thread(target=slot, args=[database, queue, me, seconds], daemon=True).start()
     while presence.keep(workers.Health(SLOTS_PER_WORKER)):
         time.sleep(0.5)
 
 
 def host(url: str, broker_url: str, number: int, seconds: float) -> None:
-    broker = Broker(broker_url)
+    # One engine compiles each statement once. Its pool hands out its connections in turn.
+    database, broker = Database(url, pre_ping=False), Broker(broker_url)
+    database.engine.pool._pool.maxsize, database.engine.pool._max_overflow = 0, -1
+    with ExitStack() as opened:
+        for _ in range(SLOTS_PER_PROCESS + SLOTS_PER_PROCESS // SLOTS_PER_WORKER):
+            opened.enter_context(database.read())
     queue = redis.Redis.from_url(broker_url, socket_timeout=None, max_connections=SLOTS_PER_PROCESS)
     broker.length()  # Connect before the threads share it.
     for n in range(SLOTS_PER_PROCESS // SLOTS_PER_WORKER):
-        arguments = [url, broker, queue, f"host{number}-{n}", seconds]
+        arguments = [database, broker, queue, f"host{number}-{n}", seconds]
         threading.Thread(target=worker, args=arguments, daemon=True).start()
     threading.Event().wait()
 
@@ -86,7 +91,7 @@ def measure(slots: int, seconds: float, runs: int) -> list[str]:
     ):
         client = lab.serve().client
         solvers = [{"name": "fs", "label": f"fs-{n}"} for n in range(runs)]
-        rounds = int(3 * MEASURED_SECONDS / seconds) + 2
+        rounds = int(4 * MEASURED_SECONDS / seconds) + 4
         experiment = client.submit(tiny(solvers, replicates=slots * rounds))
         hosts = [
             multiprocessing.get_context("fork").Process(
@@ -97,8 +102,9 @@ def measure(slots: int, seconds: float, runs: int) -> list[str]:
         for process in hosts:
             process.start()
         try:
-            wait_for(lambda: time.sleep(1) or len(client.workers()) * SLOTS_PER_WORKER == slots, "")
-            time.sleep(2 * seconds)
+            while len(client.workers()) * SLOTS_PER_WORKER < slots:
+                time.sleep(2)
+            time.sleep(3 * seconds)
             done, cpu, start = experiment.refresh().counts["done"], cpu_of(postgres), time.time()
             with suppress(TimeoutError):
                 experiment.wait(MEASURED_SECONDS)
@@ -120,7 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--slots", type=int, nargs="+", default=[200, 1000], help="whole hundreds")
     parser.add_argument("--seconds", type=float, default=10.0, help="of one job")
-    parser.add_argument("--runs", type=int, default=14, help="in one job")
+    parser.add_argument("--runs", type=int, default=1, help="in one job")
     options = parser.parse_args()
     print_table(
         ["Slots", "Busy", "PostgreSQL cores", "CPU for each slot (ms a second)"],

@@ -21,10 +21,11 @@ from subsetlab_db.models import Base, Job
 class Database:
     """Hands out transactions. Every query is a function of the connection that one yields."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, pre_ping: bool = True) -> None:
+        """A caller that tries again anyway can do without testing each connection before use."""
         parsed = _parse(url)
         self.is_sqlite = parsed.get_backend_name() == "sqlite"
-        self.engine = _engine(parsed)
+        self.engine = _engine(parsed, pre_ping)
         self._writer = self.engine.execution_options(writing=True)
 
     def __str__(self) -> str:
@@ -95,7 +96,7 @@ def _parse(url: str) -> URL:
     raise InputError("expected sqlite:///FILE or postgresql://USER@HOST/NAME", "database_url")
 
 
-def _engine(url: URL) -> Engine:
+def _engine(url: URL, pre_ping: bool) -> Engine:
     options = {"json_serializer": json.JSONEncoder(allow_nan=False).encode, "hide_parameters": True}
     if url.get_backend_name() == "sqlite":
         return sqlite_engine(url, **options)
@@ -105,4 +106,4 @@ def _engine(url: URL) -> Engine:
         raise InputError(
             "PostgreSQL needs the `postgres` extra: pip install '.[postgres]'", "database_url"
         ) from None
-    return postgres_engine(url, **options)
+    return postgres_engine(url, pool_pre_ping=pre_ping, **options)

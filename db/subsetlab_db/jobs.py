@@ -97,9 +97,10 @@ _PENDING = select(Run.id, Run.job_id, Run.instance_id, Run.k, Run.solver, Run.se
 _PENDING = _PENDING.where(Run.job_id.in_(_IDS))
 # Locked in the order of their ids, as `cancel` locks them, so that the two cannot deadlock.
 _HELD = select(Job.id).where(Job.id.in_(_IDS), Job.token == bindparam("held"))
+_LOCK = _HELD.order_by(Job.id).with_for_update()
 _RENEW = (
     update(Job)
-    .where(Job.id.in_(_HELD.order_by(Job.id).with_for_update()))
+    .where(Job.id.in_(_IDS), Job.token == bindparam("held"))
     .values(lease_ends_at=now() + bindparam("lease"))
     .returning(Job.split_wanted)
 )
@@ -162,6 +163,8 @@ def checkpoint(
 ) -> Renewal | None:
     """Renew the lease and store results. None, with nothing stored, if a job was taken away."""
     values = {"jobs": held.job_ids, "held": held.token, "lease": lease_seconds}
+    if len(held.job_ids) > 1:
+        connection.execute(_LOCK, values).all()
     wanted = connection.scalars(_PROGRESS if results else _RENEW, values).all()
     if len(wanted) < len(held.job_ids):
         return None

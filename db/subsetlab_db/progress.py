@@ -16,7 +16,7 @@ from subsetlab_db.records import Counts, Progress
 # The time to queue and store a run, which its wall time leaves out.
 _OVERHEAD_SECONDS = 0.0005
 # Results are stored in batches, so a run may look this much older than it is.
-_STORING_SECONDS = 3.0
+_STORING_SECONDS = 4.0
 
 
 def progress(connection: Connection, experiment_id: int, cpu_limit: float) -> Progress:

@@ -24,7 +24,7 @@ _LOOKBACK_SECONDS = 0.5
 # The pause between two turns of the reconciler.
 TURN_SECONDS = 0.25
 # A gap this long between turns is a stall, after which workers get the grace period to renew.
-_STALL_SECONDS, _GRACE_SECONDS = 2.0, 4.0
+_STALL_SECONDS, _GRACE_SECONDS = 2.0, 5.0
 
 _WAITING = (Job.state == JobState.WAITING, Job.experiment_id == bindparam("experiment"))
 _WITH_WAITING = select(Experiment.id).where(
@@ -123,20 +123,21 @@ def expire_leases(connection: Connection, max_attempts: int) -> list[Expiry]:
 def requeue_lost(connection: Connection, broker_length: int, needs: str = "") -> int:
     """Requeue the published jobs of one queue that the broker has lost.
 
-    It has lost some if its queue is shorter than their number, or if later jobs have started.
+    If its queue is shorter than their number, it has lost the oldest. It has also lost any that
+    later jobs have overtaken.
     """
-    published = (Job.state == JobState.PUBLISHED) & (Job.needs == needs)
     arrived_by = Job.published_at + _IN_TRANSIT_SECONDS
-    missing = arrived_by < now()
-    if not (due := connection.scalar(select(func.count()).where(published, missing))):
-        return 0
-    if due <= broker_length:
-        newest = connection.scalar(
-            select(func.max(Job.published_at)).filter_by(state=JobState.RUNNING, needs=needs)
-        )
-        missing = arrived_by < (newest or 0.0)
-    unlocked = select(Job.id).where(published, missing).with_for_update(skip_locked=True)
-    lost = update(Job).where(Job.id.in_(unlocked)).values(state=JobState.WAITING)
+    due = (Job.state == JobState.PUBLISHED, Job.needs == needs, arrived_by < now())
+    count, first = connection.execute(select(func.count(), func.min(arrived_by)).where(*due)).one()
+    missing = select(Job.id).where(*due).with_for_update(skip_locked=True)
+    if count > broker_length:
+        missing = missing.order_by(Job.published_at, Job.id).limit(count - broker_length)
+    else:
+        started = select(func.max(Job.published_at)).filter_by(state=JobState.RUNNING, needs=needs)
+        if not count or first >= (newest := connection.scalar(started) or 0.0):
+            return 0
+        missing = missing.where(arrived_by < newest)
+    lost = update(Job).where(Job.id.in_(missing)).values(state=JobState.WAITING)
     return connection.execute(lost).rowcount
 
 

@@ -209,6 +209,14 @@ def test_what_the_broker_lost_is_published_again(connection):
     assert queue.fill_windows(connection) == first
 
 
+def test_one_message_on_its_way_to_a_claim_does_not_double_the_queue(connection):
+    add_worker(connection, slots=50)
+    create(connection, tiny(replicates=50))
+    queue.fill_windows(connection)
+    connection.execute(update(Job).values(published_at=0))
+    assert queue.requeue_lost(connection, broker_length=49) == 1
+
+
 def test_a_lost_message_is_noticed_behind_a_full_broker(connection):
     create(connection, tiny())
     queue.fill_windows(connection)

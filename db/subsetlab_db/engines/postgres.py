@@ -37,7 +37,7 @@ def postgres_engine(url: URL, **options: Any) -> Engine:
         "keepalives_idle": "10",
         "keepalives_interval": "5",
     }
-    made = create_engine(url.set(query=defaults | dict(url.query)), pool_pre_ping=True, **options)
+    made = create_engine(url.set(query=defaults | dict(url.query)), **options)
     server = _Server(dict(made.dialect.create_connect_args(made.url)[1]))
     event.listen(made, "do_connect", lambda *_: server.connect())
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5
+_LONGEST_SPACING = 3.0
 
 
 class Experiment:
@@ -67,6 +68,7 @@ class Experiment:
         seen_at, pause = time.monotonic(), _FIRST_PAUSE
         deadline = seen_at + (math.inf if timeout is None else timeout)
         while True:
+            asked_at, spacing = time.monotonic(), 0.0
             try:
                 self.refresh()
             except ServiceError as error:
@@ -74,13 +76,15 @@ class Experiment:
                     raise
             else:
                 seen_at = time.monotonic()
+                # A large experiment's runs take long to count, so it is asked less often.
+                spacing = min(10 * (seen_at - asked_at), _LONGEST_SPACING, deadline - seen_at)
                 if on_progress:
                     on_progress(self)
                 if self.finished:
                     return self
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"experiment {self.id} is {self.status} after {timeout} s")
-            time.sleep(pause := min(pause * 1.5, _LONGEST_PAUSE))
+            time.sleep(max(pause := min(pause * 1.5, _LONGEST_PAUSE), spacing))
 
     def cancel(self) -> Self:
         return self._update(self._connection.json("POST", f"{self._path}/cancel"))

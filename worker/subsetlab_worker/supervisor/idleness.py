@@ -13,6 +13,7 @@ from subsetlab_dispatch.broker import Broker
 LONGEST_OUTAGE_SECONDS = 900.0
 # If the worker has never been able to work, a wrong address is more likely than an outage.
 FIRST_CONTACT_SECONDS = 15.0
+_LONGEST_PAUSE = 15.0
 
 
 class Idleness:
@@ -20,12 +21,14 @@ class Idleness:
 
     def __init__(self, limit_seconds: float | None) -> None:
         self._limit = limit_seconds
-        self._busy_at = time.monotonic()
+        self._busy_at = self._look_at = time.monotonic()
         self._give_up_at = self._busy_at + FIRST_CONTACT_SECONDS
 
     def is_over(self, database: Database, broker: Broker, worker: str, health: Health) -> bool:
-        if self._limit is None:
+        if self._limit is None or time.monotonic() < self._look_at:
             return False
+        # In a large fleet these queries add up, and a long limit needs few of them.
+        self._look_at = time.monotonic() + min(self._limit / 20, _LONGEST_PAUSE)
         has_work, now = _has_work(database, broker, worker, health), time.monotonic()
         if has_work is not None:
             self._give_up_at = now + LONGEST_OUTAGE_SECONDS

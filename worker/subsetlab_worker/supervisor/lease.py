@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
 # Jobs that were claimed together should be done well within this time. The rest are handed back.
 _FIRST_RENEWAL_SECONDS = 0.5
-_LONGEST_RENEWAL_SECONDS = 2.5
+_LONGEST_RENEWAL_SECONDS = 3.4
 # A job is handed back between runs after this long, so that other experiments get their turn.
 _TURN_SECONDS = 30.0
 
@@ -91,11 +91,11 @@ class Lease:
                 self._deferred[run.solver.name].append(run)
 
     def _keep(self, done: threading.Event) -> None:
-        """The first renewal comes early, so that a new job soon learns whether it should split."""
-        longest = min(self._seconds / 4, _LONGEST_RENEWAL_SECONDS)
-        pause = _FIRST_RENEWAL_SECONDS
+        """The first renewal comes early if there are runs that an idle slot could take over."""
+        longest = min(self._seconds / 3, _LONGEST_RENEWAL_SECONDS)
+        pause = _FIRST_RENEWAL_SECONDS if len(self._claim.runs) > 1 else longest
         while not done.wait(pause):
-            pause = min(3 * pause if self._checkpoint() else _RETRY_SECONDS, longest)
+            pause = min(4 * pause if self._checkpoint() else _RETRY_SECONDS, longest)
 
     def _checkpoint(self, *, last: bool = False) -> bool:
         """Renew and store in one transaction. False if it should be tried again."""

@@ -15,7 +15,7 @@ from subsetlab_dispatch.broker import BROKER_UNAVAILABLE, Broker
 from subsetlab_dispatch.reconciler import Reconciler
 from subsetlab_worker.supervisor.idleness import Idleness
 
-_BEAT_SECONDS = 2.0
+_BEAT_SECONDS = 3.0
 _RECONCILE_SECONDS = 1.0
 # A broker that has just restarted lacks the mark too, but not while the service renews it thrice.
 _UNMARKED_SECONDS = 3 * service.MARK_SECONDS

@@ -35,7 +35,7 @@ class Slot:
         report: Callable[[Report], None],
     ) -> None:
         self._config, self._index, self._leaving, self._report = config, index, leaving, report
-        self._database = Database(config.database_url)
+        self._database = Database(config.database_url, pre_ping=False)
         self._environment_id = config.environment_id
         # The experiment, and its count of retries, whose plug-ins the solver process has loaded.
         self._plugins_of: tuple[int, int] | None = None

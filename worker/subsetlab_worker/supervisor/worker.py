@@ -49,7 +49,7 @@ def work(
     Raises SubsetlabError, at the start or later, if this worker does not fit the service.
     """
     with (
-        closing(Database(settings.database_address())) as database,
+        closing(Database(settings.database_address(), pre_ping=False)) as database,
         closing(Broker(broker_url)) as broker,
         cores.reserved(slots, settings.core_locks or private_temp_folder()) as reserved,
     ):
