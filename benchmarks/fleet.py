@@ -1,36 +1,45 @@
 """What a large fleet costs PostgreSQL.
 
-    python benchmarks/fleet.py [--slots 200 1000] [--seconds 10] [--runs 1]
+    python benchmarks/fleet.py [--slots 200 1000] [--seconds 10] [--runs 1] [--slower 1]
 
 Each slot is a thread, and has a connection. It claims, renews, stores and releases through a
 worker's own code, but sleeps in place of solving. Every four slots have a worker's heartbeat. The
-API, its reconciler and the broker are real, and a client waits for the experiment.
+reconciler and the broker are real, and a client asks for the status once a second.
+
+A small machine cannot run so many clients beside the database. `--slower 5` slows every clock five
+times, the database's included. The queries are the same, and figures are per simulated second.
 """
 
 import argparse
 import base64
+import gc
 import json
 import multiprocessing
 import random
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
+from multiprocessing.synchronize import Barrier
 
 import redis
+from sqlalchemy.ext.compiler import compiles
 
-from harness import Postgres, Valkey, cpu_of, scratch_lab, tiny
+from harness import Postgres, Valkey, cpu_of, tiny
 from subsetlab_core.outcome import Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
-from subsetlab_db import jobs, workers
-from subsetlab_db.database import Database
+from subsetlab_db import experiments, jobs, schema, submission, workers
+from subsetlab_db.database import Database, now
 from subsetlab_db.errors import UNAVAILABLE
 from subsetlab_dispatch.broker import QUEUE, Broker
+from subsetlab_dispatch.reconciler import Reconciler
+from subsetlab_experiments.spec.grid import expand
+from subsetlab_experiments.spec.model import parse_spec
 from subsetlab_worker.supervisor.lease import Lease
 from subsetlab_worker.supervisor.presence import Presence
 from timing import print_table
 
 SLOTS_PER_WORKER, SLOTS_PER_PROCESS = 4, 100
-LEASE_SECONDS, MEASURED_SECONDS = 10.0, 40.0
+LEASE_SECONDS, MEASURED_SECONDS = 10.0, 10
 MODEL = ScoredModel(list(range(10)), [f"x{j}" for j in range(10)], [0.1234567] * 10, 0, 1, 2, 0.5)
 
 
@@ -57,7 +66,7 @@ def work(lease: Lease, me: workers.Registration, seconds: float) -> None:
 def worker(
     database: Database, broker: Broker, queue: redis.Redis, name: str, seconds: float
 ) -> None:
-    time.sleep(random.uniform(0, 2 * seconds))  # Real workers do not start in step.
+    time.sleep(random.uniform(0, seconds))  # Real workers do not start in step.
     with database.write() as connection:
         environment = workers.add_environment(connection, "simulated", "none", {})
     me = workers.Registration(name, name, 0, SLOTS_PER_WORKER, [], [], environment)
@@ -65,19 +74,23 @@ def worker(
     for _ in range(SLOTS_PER_WORKER):
         threading.Thread(target=slot, args=[database, queue, me, seconds], daemon=True).start()
     while presence.keep(workers.Health(SLOTS_PER_WORKER)):
-        time.sleep(0.5)
+        time.sleep(1.05)
 
 
-def host(url: str, broker_url: str, number: int, seconds: float) -> None:
+def host(url: str, broker_url: str, number: int, seconds: float, connected: Barrier) -> None:
     # One engine compiles each statement once. Its pool hands out its connections in turn.
-    database, broker = Database(url, pre_ping=False), Broker(broker_url)
+    database = Database(url, pre_ping=False)
     database.engine.pool._pool.maxsize, database.engine.pool._max_overflow = 0, -1
+    brokers = [Broker(broker_url) for _ in range(SLOTS_PER_PROCESS // SLOTS_PER_WORKER)]
     with ExitStack() as opened:
-        for _ in range(SLOTS_PER_PROCESS + SLOTS_PER_PROCESS // SLOTS_PER_WORKER):
-            opened.enter_context(database.read())
+        for _ in range(SLOTS_PER_PROCESS + len(brokers)):
+            opened.enter_context(database.write())
+    for broker in brokers:
+        broker.length()
     queue = redis.Redis.from_url(broker_url, socket_timeout=None, max_connections=SLOTS_PER_PROCESS)
-    broker.length()  # Connect before the threads share it.
-    for n in range(SLOTS_PER_PROCESS // SLOTS_PER_WORKER):
+    gc.freeze()
+    connected.wait()
+    for n, broker in enumerate(brokers):
         arguments = [database, broker, queue, f"host{number}-{n}", seconds]
         threading.Thread(target=worker, args=arguments, daemon=True).start()
     threading.Event().wait()
@@ -87,39 +100,45 @@ def measure(slots: int, seconds: float, runs: int) -> list[str]:
     with (
         closing(Postgres(durable=True)) as postgres,
         closing(Valkey()) as broker,
-        scratch_lab(database_url=postgres.url(), broker_url=broker.url) as lab,
+        closing(Database(postgres.url())) as database,
+        ExitStack() as parts,
     ):
-        client = lab.serve().client
-        solvers = [{"name": "fs", "label": f"fs-{n}"} for n in range(runs)]
-        rounds = int(4 * MEASURED_SECONDS / seconds) + 4
-        experiment = client.submit(tiny(solvers, replicates=slots * rounds))
-        hosts = [
-            multiprocessing.get_context("fork").Process(
-                target=host, args=[postgres.url(), broker.url, n, seconds], daemon=True
-            )
-            for n in range(slots // SLOTS_PER_PROCESS)
-        ]
-        for process in hosts:
+        forking, count = multiprocessing.get_context("fork"), slots // SLOTS_PER_PROCESS
+        connected, urls = forking.Barrier(count + 1), (postgres.url(), broker.url)
+        for n in range(count):
+            process = forking.Process(target=host, args=[*urls, n, seconds, connected])
             process.start()
-        try:
-            while len(client.workers()) * SLOTS_PER_WORKER < slots:
-                time.sleep(2)
-            time.sleep(3 * seconds)
-            done, cpu, start = experiment.refresh().counts["done"], cpu_of(postgres), time.time()
-            with suppress(TimeoutError):
-                experiment.wait(MEASURED_SECONDS)
-            done, cpu = experiment.refresh().counts["done"] - done, cpu_of(postgres) - cpu
-            elapsed = time.time() - start
-        finally:
-            for process in hosts:
-                process.kill()
-    busy = done / runs * seconds / (slots * elapsed)
-    return [
-        f"{slots:,}",
-        f"{busy:.0%}",
-        f"{cpu / elapsed:.2f}",
-        f"{1e3 * cpu / elapsed / slots:.2f}",
-    ]
+            parts.callback(process.kill)
+        schema.migrate(database)
+        solvers = [{"name": "fs", "label": f"fs-{n}"} for n in range(runs)]
+        spec = parse_spec(tiny(solvers, replicates=slots * int(MEASURED_SECONDS / seconds + 6)))
+        with database.write() as connection:
+            submission.create(connection, spec, expand(spec))
+        parts.enter_context(Reconciler(database, Broker(broker.url), 3).running())
+        connected.wait()
+        time.sleep(2.2 * seconds)
+
+        def done() -> int:
+            with database.read() as connection:
+                return experiments.get(connection, 1).counts.done
+
+        first, cpu, start = done(), cpu_of(postgres), time.monotonic()
+        for _ in range(MEASURED_SECONDS):
+            time.sleep(1)
+            last = done()
+        elapsed = time.monotonic() - start
+        cores = (cpu_of(postgres) - cpu) / elapsed
+    busy = (last - first) / runs * seconds / (slots * elapsed)
+    return [f"{slots:,}", f"{busy:.0%}", f"{cores:.2f}", f"{1e3 * cores / slots:.2f}"]
+
+
+def slow_clocks(factor: float) -> None:
+    monotonic, sleep, wait = time.monotonic, time.sleep, threading.Event.wait
+    time.monotonic = lambda: monotonic() / factor
+    time.sleep = lambda seconds: sleep(seconds * factor)
+    threading.Event.wait = lambda event, timeout=None: wait(event, timeout and timeout * factor)
+    slowed = f"(date_part('epoch', statement_timestamp()) / {factor})"
+    compiles(now, "postgresql")(lambda *_, **__: slowed)
 
 
 def main() -> None:
@@ -127,7 +146,9 @@ def main() -> None:
     parser.add_argument("--slots", type=int, nargs="+", default=[200, 1000], help="whole hundreds")
     parser.add_argument("--seconds", type=float, default=10.0, help="of one job")
     parser.add_argument("--runs", type=int, default=1, help="in one job")
+    parser.add_argument("--slower", type=float, default=1.0)
     options = parser.parse_args()
+    slow_clocks(options.slower)
     print_table(
         ["Slots", "Busy", "PostgreSQL cores", "CPU for each slot (ms a second)"],
         (measure(slots, options.seconds, options.runs) for slots in options.slots),

@@ -29,7 +29,7 @@ class Bulletin:
     @property
     def is_served(self) -> bool:
         """Whether an API process is alive, and reaches its broker."""
-        return abs(self.now - self.marked_at) < 2.5 * MARK_SECONDS
+        return abs(self.now - self.marked_at) < 4 * MARK_SECONDS
 
 
 def bulletin(connection: Connection) -> Bulletin:

@@ -24,7 +24,7 @@ def trouble() -> str | None:
     except UNAVAILABLE as error:
         return f"the database cannot be reached: {cause(error)}"
     if not any(worker.host == host and worker.ready for worker in live):
-        return f"no worker on {host} has reported a ready slot in the last {workers.SILENT_SECONDS:g} s"
+        return f"no worker on {host} has been ready in the last {workers.SILENT_SECONDS:g} s"
     return None
 
 
