@@ -27,9 +27,10 @@ from sqlalchemy.ext.compiler import compiles
 from harness import Postgres, Valkey, cpu_of, tiny
 from subsetlab_core.outcome import Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
-from subsetlab_db import experiments, jobs, schema, submission, workers
+from subsetlab_db import experiments, schema, submission
 from subsetlab_db.database import Database, now
 from subsetlab_db.errors import UNAVAILABLE
+from subsetlab_db.fleet import jobs, workers
 from subsetlab_dispatch.broker import QUEUE, Broker
 from subsetlab_dispatch.reconciler import Reconciler
 from subsetlab_experiments.spec.grid import expand

@@ -7,10 +7,10 @@ from sqlalchemy import Connection, func, select
 
 from subsetlab_core.states import JobState, RunStatus
 from subsetlab_core.wording import counted
-from subsetlab_db import service, workers
 from subsetlab_db.database import now
+from subsetlab_db.fleet import service, workers
+from subsetlab_db.fleet.queue import OPEN_STATES
 from subsetlab_db.models import Job, Run
-from subsetlab_db.queue import OPEN_STATES
 from subsetlab_db.records import Counts, Progress
 
 # The time to queue and store a run, which its wall time leaves out.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, func, select
 
 from subsetlab_core.states import RunStatus
-from subsetlab_db import workers
+from subsetlab_db.fleet import workers
+from subsetlab_db.fleet.queue import OPEN_STATES
 from subsetlab_db.models import Experiment, Job, Run
-from subsetlab_db.queue import OPEN_STATES
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from kombu.exceptions import KombuError
 from redis import RedisError
 
 from subsetlab_core.errors import InputError
-from subsetlab_db.queue import Message
+from subsetlab_db.fleet.queue import Message
 
 TASK = "subsetlab.run_job"
 QUEUE = "subsetlab"

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from subsetlab_core.logs import cause
-from subsetlab_db import queue, service
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
+from subsetlab_db.fleet import queue, service
 from subsetlab_dispatch.broker import BROKER_UNAVAILABLE, Broker
 
 log = logging.getLogger(__name__)

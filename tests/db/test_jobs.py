@@ -9,8 +9,9 @@ from sqlalchemy import update
 from specs import tiny
 from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
-from subsetlab_db import experiments, jobs, queue, runs, submission, workers
+from subsetlab_db import experiments, runs, submission
 from subsetlab_db.database import now
+from subsetlab_db.fleet import jobs, queue, workers
 from subsetlab_db.models import Job, Service
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments.spec.grid import expand

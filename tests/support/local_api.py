@@ -11,8 +11,9 @@ from subsetlab.local.home import HomeLock
 from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
 from subsetlab_core.settings import Settings
 from subsetlab_core.states import StopReason
-from subsetlab_db import blobs, jobs, queue, workers
+from subsetlab_db import blobs
 from subsetlab_db.database import Database
+from subsetlab_db.fleet import jobs, queue, workers
 from subsetlab_db.models import Job
 from subsetlab_experiments.instances.arrays import from_npz, from_recipe
 from subsetlab_solvers.execution import solve

@@ -10,7 +10,7 @@ from cluster import STUDY, assert_whole, under_way
 from lab import Lab, is_alive
 from servers import Postgres, Valkey, free_port, wait_for
 from specs import solver, tiny
-from subsetlab_db.queue import Message
+from subsetlab_db.fleet.queue import Message
 from subsetlab_dispatch.broker import Broker
 
 

@@ -6,7 +6,7 @@ import pytest
 from servers import free_port
 from subsetlab_core.errors import InputError, SubsetlabError
 from subsetlab_db.database import Database
-from subsetlab_db.workers import Health
+from subsetlab_db.fleet.workers import Health
 from subsetlab_dispatch.broker import Broker, celery_app
 from subsetlab_worker.supervisor import idleness
 

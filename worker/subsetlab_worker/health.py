@@ -9,9 +9,9 @@ from contextlib import closing
 
 from subsetlab_core.logs import cause
 from subsetlab_core.settings import load_settings
-from subsetlab_db import workers
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
+from subsetlab_db.fleet import workers
 
 _EVERY_WORKER = 10**6
 

@@ -6,7 +6,7 @@ from subsetlab_api.plugins import current_plugins
 from subsetlab_api.routes.common import Limit, PagingQuery
 from subsetlab_api.service import ServiceDep
 from subsetlab_core.fields import Text
-from subsetlab_db import workers
+from subsetlab_db.fleet import workers
 from subsetlab_db.records import Page, Worker
 from subsetlab_experiments.spec.solvers import SolverInfo, installed_solvers
 

@@ -9,7 +9,8 @@ from subsetlab_api.routes.common import PathId
 from subsetlab_api.service import ServiceDep
 from subsetlab_api.web.rendering import render, see_other
 from subsetlab_core.fields import Id
-from subsetlab_db import experiments, workers
+from subsetlab_db import experiments
+from subsetlab_db.fleet import workers
 
 router = APIRouter()
 

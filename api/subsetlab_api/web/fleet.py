@@ -6,7 +6,7 @@ from subsetlab_api.plugins import current_plugins
 from subsetlab_api.service import ServiceDep
 from subsetlab_api.web.rendering import render
 from subsetlab_core.fields import Text
-from subsetlab_db import workers
+from subsetlab_db.fleet import workers
 from subsetlab_experiments.spec.solvers import installed_solvers
 
 router = APIRouter()

@@ -12,7 +12,8 @@ from subsetlab_api.web import filters
 from subsetlab_api.web.paging import PageNumber, Pager
 from subsetlab_api.web.rendering import render
 from subsetlab_core.states import StopReason
-from subsetlab_db import experiments, frames, runs, workers
+from subsetlab_db import experiments, frames, runs
+from subsetlab_db.fleet import workers
 from subsetlab_db.records import Run
 from subsetlab_db.runs import RunFilter
 from subsetlab_experiments import analysis, figures, report

@@ -16,8 +16,8 @@ from subsetlab.local.postgres import Postgres
 from subsetlab_core.cluster import DATABASE_NAME
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings, private_temp_folder
-from subsetlab_db.copying import copy_all
 from subsetlab_db.database import Database
+from subsetlab_db.engines.copying import copy_all
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ import time
 from contextlib import suppress
 
 from subsetlab_core.errors import SubsetlabError
-from subsetlab_db import queue, workers
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
-from subsetlab_db.workers import Health
+from subsetlab_db.fleet import queue, workers
+from subsetlab_db.fleet.workers import Health
 from subsetlab_dispatch.broker import Broker
 
 LONGEST_OUTAGE_SECONDS = 900.0

@@ -11,10 +11,10 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from subsetlab_core.logs import cause
-from subsetlab_db import jobs
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE, cannot_write
-from subsetlab_db.jobs import Claim, PendingRun, Result
+from subsetlab_db.fleet import jobs
+from subsetlab_db.fleet.jobs import Claim, PendingRun, Result
 
 log = logging.getLogger(__name__)
 

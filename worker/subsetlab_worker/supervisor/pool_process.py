@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import IO
 
 from subsetlab_core.errors import SubsetlabError
-from subsetlab_db.workers import Health
+from subsetlab_db.fleet.workers import Health
 from subsetlab_worker.host import lifetime
 from subsetlab_worker.protocol.messages import RELOAD_SECONDS, PoolConfig, Report
 from subsetlab_worker.supervisor.solver_process import ONE_THREAD

@@ -6,11 +6,12 @@ from contextlib import suppress
 
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.logs import cause
-from subsetlab_db import schema, service, workers
+from subsetlab_db import schema
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE, cannot_write
-from subsetlab_db.service import Bulletin
-from subsetlab_db.workers import Health, Registration
+from subsetlab_db.fleet import service, workers
+from subsetlab_db.fleet.service import Bulletin
+from subsetlab_db.fleet.workers import Health, Registration
 from subsetlab_dispatch.broker import BROKER_UNAVAILABLE, Broker
 from subsetlab_dispatch.reconciler import Reconciler
 from subsetlab_worker.supervisor.idleness import Idleness

@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable
 
 from subsetlab_core.logs import cause
-from subsetlab_db import blobs, jobs, service, workers
+from subsetlab_db import blobs
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE, cannot_write
-from subsetlab_db.jobs import Claim, PendingRun, Result
+from subsetlab_db.fleet import jobs, service, workers
+from subsetlab_db.fleet.jobs import Claim, PendingRun, Result
 from subsetlab_solvers.registry import BUILT_IN
 from subsetlab_worker.host import environment
 from subsetlab_worker.host.cores import CAN_PIN, pin

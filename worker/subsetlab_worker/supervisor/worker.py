@@ -17,9 +17,10 @@ from functools import partial
 from typing import IO, Any, TypeVar
 
 from subsetlab_core.settings import Settings, private_temp_folder
-from subsetlab_db import jobs, schema, workers
+from subsetlab_db import schema
 from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
+from subsetlab_db.fleet import jobs, workers
 from subsetlab_dispatch.broker import Broker
 from subsetlab_solvers.registry import solver_names
 from subsetlab_worker.host import cores, environment

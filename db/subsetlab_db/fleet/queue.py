@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, bindparam, case, exists, func, select, update
 
 from subsetlab_core.states import JobState, RunStatus, StopReason
-from subsetlab_db import jobs, workers
 from subsetlab_db.database import now
+from subsetlab_db.fleet import jobs, workers
 from subsetlab_db.models import Experiment, Job, Run, Service
 
 UNCLAIMED_STATES = (JobState.WAITING, JobState.PUBLISHED)

@@ -1,0 +1,1 @@
+"""The queries by which workers and the reconciler share out jobs."""
