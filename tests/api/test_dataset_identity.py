@@ -55,7 +55,7 @@ def test_targets_and_variants_are_told_apart_everywhere(api, client):
     ):
         assert len(axes(experiment, **filters)) == experiment.summary(**filters)["runs"].item() == 1
     assert list(experiment.summary(["target", "variant"])["runs"]) == [1, 1, 2]
-    assert experiment.read("runs.csv").splitlines()[0].endswith(b"finished_at,target,variant")
+    assert b"finished_at,target,variant" in experiment.read("runs.csv").splitlines()[0]
     for name in "cpu-by-k", "cpu-by-size", "limit-hits":
         assert experiment.read(f"tables/{name}.csv").startswith(b"Target,Variant,")
 

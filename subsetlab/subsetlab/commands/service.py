@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote
 
-from typer import Option
+from typer import Context, Option
 
 from subsetlab.commands import options
 from subsetlab.commands.console import err
@@ -20,13 +20,11 @@ if TYPE_CHECKING:
 
 
 def serve(
+    context: Context,
     host: Annotated[
-        str | None,
-        Option(help="The address to listen on (default: 127.0.0.1; with --cluster, all)."),
-    ] = None,
-    port: Annotated[
-        int | None, Option(min=0, max=65535, help="0 picks a free port (default: 8000).")
-    ] = None,
+        str, Option(help="The address to listen on. With --cluster, the default is all.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free port.")] = 8000,
     cluster: Annotated[
         bool,
         Option("--cluster", help="Start a PostgreSQL and a broker that other hosts can reach."),
@@ -56,8 +54,8 @@ def serve(
         stack.running(
             settings,
             HomeLock(settings, cluster=cluster),
-            host=host,
-            port=port,
+            host=host if _is_given(context, "host") else None,
+            port=port if _is_given(context, "port") else None,
             workers=workers,
             stop=stop,
         ) as served,
@@ -70,6 +68,11 @@ def serve(
             _say_how_to_join(settings)
         while not stop.wait(0.5):
             served.check()
+
+
+def _is_given(context: Context, flag: str) -> bool:
+    source = context.get_parameter_source(flag)
+    return source is not None and source.name != "DEFAULT"
 
 
 def check_cluster_settings(settings: "Settings", flag: str) -> None:
