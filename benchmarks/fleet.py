@@ -1,13 +1,10 @@
 """What a large fleet costs PostgreSQL.
 
-    python benchmarks/fleet.py [--slots 200 1000] [--seconds 10] [--runs 1] [--slower 1]
+    python benchmarks/fleet.py [--slots 200 1000] [--seconds 10] [--runs 1]
 
 Each slot is a thread, and has a connection. It claims, renews, stores and releases through a
 worker's own code, but sleeps in place of solving. Every four slots have a worker's heartbeat. The
 reconciler and the broker are real, and a client asks for the status once a second.
-
-A small machine cannot run so many clients beside the database. `--slower 5` slows every clock five
-times, the database's included. The queries are the same, and figures are per simulated second.
 """
 
 import argparse
@@ -22,13 +19,12 @@ from contextlib import ExitStack, closing, suppress
 from multiprocessing.synchronize import Barrier
 
 import redis
-from sqlalchemy.ext.compiler import compiles
 
 from harness import Postgres, Valkey, cpu_of, tiny
 from subsetlab_core.outcome import Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
 from subsetlab_db import experiments, schema, submission
-from subsetlab_db.database import Database, now
+from subsetlab_db.database import Database
 from subsetlab_db.errors import UNAVAILABLE
 from subsetlab_db.fleet import jobs, workers
 from subsetlab_dispatch.broker import QUEUE, Broker
@@ -133,23 +129,12 @@ def measure(slots: int, seconds: float, runs: int) -> list[str]:
     return [f"{slots:,}", f"{busy:.0%}", f"{cores:.2f}", f"{1e3 * cores / slots:.2f}"]
 
 
-def slow_clocks(factor: float) -> None:
-    monotonic, sleep, wait = time.monotonic, time.sleep, threading.Event.wait
-    time.monotonic = lambda: monotonic() / factor
-    time.sleep = lambda seconds: sleep(seconds * factor)
-    threading.Event.wait = lambda event, timeout=None: wait(event, timeout and timeout * factor)
-    slowed = f"(date_part('epoch', statement_timestamp()) / {factor})"
-    compiles(now, "postgresql")(lambda *_, **__: slowed)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--slots", type=int, nargs="+", default=[200, 1000], help="whole hundreds")
     parser.add_argument("--seconds", type=float, default=10.0, help="of one job")
     parser.add_argument("--runs", type=int, default=1, help="in one job")
-    parser.add_argument("--slower", type=float, default=1.0)
     options = parser.parse_args()
-    slow_clocks(options.slower)
     print_table(
         ["Slots", "Busy", "PostgreSQL cores", "CPU for each slot (ms a second)"],
         (measure(slots, options.seconds, options.runs) for slots in options.slots),
