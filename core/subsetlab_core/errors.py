@@ -1,7 +1,9 @@
 """The project's exceptions, and the wording that they share."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class SubsetlabError(Exception):
@@ -23,6 +25,17 @@ class LimitError(InputError):
 
 class SolverError(SubsetlabError):
     """A solver cannot be loaded, or broke its contract."""
+
+
+def located(error: BaseException) -> str:
+    """The message and, for an unplanned error, its kind and where it arose."""
+    message = str(error)[:2000]
+    if isinstance(error, SubsetlabError):
+        return message
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f" ({Path(frame.filename).name}, line {frame.lineno}, in {frame.name})"
+    has_no_place = isinstance(error, SyntaxError) or frame.filename.startswith("<frozen")
+    return f"{type(error).__name__}: {message}{'' if has_no_place else place}"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 
 from subsetlab_core.states import RunStatus, StopReason
 
+# Pairs of search seconds and RSS, one for each improvement.
+Trace = list[tuple[float, float]]
+TRACE_POINTS = 100
+
 
 @dataclass(frozen=True)
 class ScoredModel:
@@ -40,7 +44,10 @@ class Usage:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A run may have both a model and an error, as when its solver left a process running."""
+    """A run may have both a model and an error, as when its solver left a process running.
+
+    `traceback` also holds the last lines that the solver printed.
+    """
 
     stop_reason: StopReason
     usage: Usage
@@ -49,6 +56,8 @@ class Outcome:
     lower_bound: float | None = None
     iterations: int | None = None
     error: str | None = None
+    trace: Trace | None = None
+    traceback: str | None = None
 
     @property
     def status(self) -> RunStatus:

@@ -1,5 +1,6 @@
 """Lists, counts and quotations as messages give them."""
 
+import signal
 from collections.abc import Collection
 
 
@@ -16,3 +17,14 @@ def quoted(cell: object) -> str:
     """A cell's content, short enough for a message."""
     text = str(cell)
     return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def describe_exit(returncode: int) -> str:
+    if returncode >= 0:
+        return f"exited with status {returncode}"
+    return f"was ended by signal {-returncode} ({signal.strsignal(-returncode)})"
+
+
+def storable(text: str) -> str:
+    """Without NUL and lone surrogates, which a database refuses."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()

@@ -12,7 +12,7 @@ from subsetlab_db import blobs, models
 from subsetlab_db.errors import NotFoundError
 from subsetlab_db.models import Job, Run
 from subsetlab_db.progress import progress
-from subsetlab_db.records import Experiment, OutcomeColumns, Page
+from subsetlab_db.records import RESULT_COLUMNS, Experiment, Page
 
 
 def get(connection: Connection, experiment_id: int) -> Experiment:
@@ -65,7 +65,7 @@ def retry(connection: Connection, experiment_id: int) -> None:
         .where(their_jobs, Job.state == JobState.CLOSED)
         .values(state=JobState.WAITING, losses=0)
     )
-    cleared = dict.fromkeys([*OutcomeColumns.model_fields, "environment_id", "finished_at", "code"])
+    cleared = dict.fromkeys(RESULT_COLUMNS)
     connection.execute(
         update(Run).where(*again).values(status=RunStatus.QUEUED, attempts=0, **cleared)
     )

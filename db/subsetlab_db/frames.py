@@ -3,39 +3,27 @@
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Text, cast, func, select
 
-from subsetlab_db import experiments
+from subsetlab_db.filters import Query
 from subsetlab_db.models import Environment, Instance, Run
-from subsetlab_db.runs import AXIS_COLUMNS, Query, RunFilter
+from subsetlab_db.runs import AXIS_COLUMNS, entries
 from subsetlab_experiments import report
-from subsetlab_experiments.analysis import with_proofs
-from subsetlab_experiments.spec.axes import NO_VARIANT
+from subsetlab_experiments.analysis.sweeps import entry_table
 
 
 def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
-    """One row for each of the experiment's runs."""
-    experiments.spec_of(connection, experiment_id)
+    """One row for each of the experiment's runs, as they are stored."""
+    labels = entry_table(entries(connection, experiment_id))
     numbers = (Run.rss, Run.tss, Run.lower_bound, Run.recovery, Run.cpu_seconds, Run.setup_seconds)
-    keys = (Run.id, Run.instance_id, Run.k, Run.solver, Run.status, Run.stop_reason)
-    query = select(*keys, *numbers, Run.code, Environment.cpu_model).outerjoin(Environment)
+    keys = (Run.id, Run.instance_id, Run.k, Run.solver, Run.repeat, Run.status, Run.stop_reason)
+    trace = cast(Run.trace, Text).label("trace")
+    query = select(*keys, *numbers, trace, Run.code, Environment.cpu_model).outerjoin(Environment)
     runs = _table(connection, query.where(Run.experiment_id == experiment_id).order_by(Run.id))
-    axes = _table(
-        connection,
-        select(Instance.id.label("instance_id"), *AXIS_COLUMNS).filter_by(
-            experiment_id=experiment_id
-        ),
-    )
+    instances = select(Instance.id.label("instance_id"), Instance.identity, *AXIS_COLUMNS)
+    axes = _table(connection, instances.filter_by(experiment_id=experiment_id))
     runs = runs.astype({column.key: float for column in numbers})
-    return with_proofs(runs.merge(axes, on="instance_id"))
-
-
-def filtered(runs: pd.DataFrame, where: RunFilter) -> pd.DataFrame:
-    """The rows of a frame that match."""
-    for name, values in where.given().items():
-        column = runs[name].fillna(NO_VARIANT) if name == "variant" else runs[name]
-        runs = runs[column.isin(values)]
-    return runs.reset_index(drop=True)
+    return runs.merge(axes, on="instance_id").merge(labels, on="solver")
 
 
 def revision(connection: Connection, experiment_id: int) -> tuple[Any, ...]:

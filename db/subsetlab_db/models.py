@@ -84,11 +84,16 @@ class Experiment(Base):
     notes: Mapped[Any] = mapped_column(JSON)
     idempotency_key: Mapped[str | None] = mapped_column(unique=True)
     retries: Mapped[int] = mapped_column(server_default="0")
+    reused: Mapped[int] = mapped_column(server_default="0")
     created_at: Mapped[float]
 
 
 class Instance(Base):
-    """A data set's arrays are the blob `digest`; a generated one is remade from axes and seed."""
+    """A data set's arrays are the blob `digest`; a generated one is remade from axes and seed.
+
+    Instances with the same numbers have the same `identity`. An imported one has `known`: pairs of
+    k and the best RSS that its first service knew from elsewhere.
+    """
 
     __tablename__ = "instances"
     __table_args__ = (_NO_REUSE,)
@@ -111,6 +116,8 @@ class Instance(Base):
     snr_definition: Mapped[str | None]
     k0: Mapped[int | None]
     replicate: Mapped[int | None]
+    identity: Mapped[str] = mapped_column(server_default="", index=True)
+    known: Mapped[Any | None] = mapped_column(JSON(none_as_null=True))
 
 
 class Job(Base):
@@ -154,7 +161,10 @@ class Environment(Base):
 
 
 class Run(Base):
-    """One solver, by its label in the spec, on one instance and k."""
+    """One solver, by its label in the spec, on one instance and k.
+
+    A reused run is a copy, so `reused_from` may name a run that has since been deleted.
+    """
 
     __tablename__ = "runs"
     __table_args__ = (
@@ -193,6 +203,10 @@ class Run(Base):
     finished_at: Mapped[float | None]
     environment_id: Mapped[str | None] = mapped_column(ForeignKey("environments.id"))
     code: Mapped[str | None]
+    repeat: Mapped[int] = mapped_column(server_default="0")
+    trace: Mapped[Any | None] = mapped_column(JSON(none_as_null=True))
+    traceback: Mapped[str | None]
+    reused_from: Mapped[int | None]
 
 
 class Worker(Base):

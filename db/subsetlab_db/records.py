@@ -6,6 +6,7 @@ from typing import Any, Generic, Self, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
 from subsetlab_core.states import ExperimentStatus, RunStatus, StopReason
+from subsetlab_experiments.spec.entries import Entry, entries_of
 
 
 class Record(BaseModel):
@@ -52,10 +53,11 @@ class Experiment(Progress):
     spec: dict[str, Any]
     notes: list[str] = Field(description="How its data sets were prepared, and any warnings.")
     created_at: datetime
+    reused: int = Field(description="Runs that were taken over from earlier experiments.")
 
     @property
-    def solvers(self) -> list[str]:
-        return [solver["label"] for solver in self.spec["solvers"]]
+    def entries(self) -> list[Entry]:
+        return entries_of(self.spec["solvers"])
 
 
 class OutcomeColumns(Record):
@@ -79,6 +81,13 @@ class OutcomeColumns(Record):
     peak_memory_mb: float | None = None
     worker: str | None = None
     core: int | None = None
+
+
+# All that a run gains when it ends, but for its status and attempts.
+RESULT_COLUMNS = (
+    *OutcomeColumns.model_fields,
+    *("environment_id", "finished_at", "code", "trace", "traceback"),
+)
 
 
 class _RunHead(Record):
@@ -114,6 +123,17 @@ class Run(OutcomeColumns, _RunHead):
     target: str | None = Field(description="The column that is predicted, for a data set.")
     variant: str | None = Field(description="The spec's `exclude` and `expand`, in a few words.")
     code: str | None = Field(description="A hash of the code of the solver that ran.")
+    method: str = Field(description="Its label without the sweep.")
+    repeat: int
+    reused_from: int | None = Field(description="The run of which it is a copy.")
+    known_gap_percent: float | None = Field(description="Above the best value known anywhere.")
+
+
+class RunDetail(Run):
+    trace: list[tuple[float, float]] | None = Field(
+        description="Search seconds and RSS, at each improvement."
+    )
+    traceback: str | None = Field(description="Of an error, with the solver's last output.")
 
 
 class Column(Record):

@@ -1,12 +1,14 @@
 """Storing a new experiment with its instances, jobs and runs."""
 
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, product
 from typing import Any
 
 from sqlalchemy import Connection, insert, select
 
 from subsetlab_core.errors import InputError
+from subsetlab_core.states import JobState
 from subsetlab_db import models
 from subsetlab_db.database import now, upsert
 from subsetlab_experiments.spec.grid import Instance, run_seed
@@ -15,6 +17,17 @@ from subsetlab_experiments.spec.model import Spec
 # Runs of one job share its instance and Gram matrix. A job that proves slow is split as it runs.
 RUNS_PER_JOB = 256
 _ROWS_PER_INSERT = 20_000
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class InstanceRows:
+    """The columns of an instance and of each of its runs, without any ids."""
+
+    row: Row
+    run_count: int
+    runs: Iterable[Row]
 
 
 def find_by_key(connection: Connection, idempotency_key: str, spec: Spec) -> int | None:
@@ -34,65 +47,82 @@ def create(
     instances: Sequence[Instance],
     notes: Sequence[str] = (),
     idempotency_key: str | None = None,
+    repeats: Mapping[str, int] | None = None,
 ) -> int | None:
-    """The new experiment's id, or None if another request has just taken the key."""
-    experiment_id = connection.scalar(
-        upsert(connection, models.Experiment)
-        .values(
-            name=spec.name,
-            spec=spec.document(),
-            notes=list(notes),
-            idempotency_key=idempotency_key,
-            created_at=now(),
-        )
-        .on_conflict_do_nothing()
-        .returning(models.Experiment.id)
-    )
-    if experiment_id is not None:
-        _add_grid(connection, experiment_id, spec, instances)
+    """The new experiment's id, or None if another request has just taken the key.
+
+    `repeats` is by the solver's name.
+    """
+    experiment_id = add_experiment(connection, spec, notes, idempotency_key=idempotency_key)
+    if experiment_id is None:
+        return None
+    on_each_problem = [
+        (entry, repeat)
+        for entry in spec.entries
+        for repeat in range((repeats or {}).get(entry.name, spec.repeats))
+    ]
+
+    def runs_of(instance: Instance) -> Iterator[Row]:
+        for k, (entry, repeat) in product(instance.ks, on_each_problem):
+            seed = run_seed(instance.seed, k, entry.name, repeat)
+            yield {"k": k, "solver": entry.label, "repeat": repeat, "seed": seed}
+
+    grid = [
+        InstanceRows(instance_row(each), len(each.ks) * len(on_each_problem), runs_of(each))
+        for each in instances
+    ]
+    add_grid(connection, experiment_id, grid, JobState.WAITING)
     return experiment_id
 
 
-def _add_grid(
-    connection: Connection, experiment_id: int, spec: Spec, instances: Sequence[Instance]
+def add_experiment(
+    connection: Connection, spec: Spec, notes: Sequence[str], **columns: Any
+) -> int | None:
+    values = {"name": spec.name, "spec": spec.document(), "notes": list(notes), "created_at": now()}
+    add = upsert(connection, models.Experiment).values(values | columns).on_conflict_do_nothing()
+    return connection.scalar(add.returning(models.Experiment.id))
+
+
+def instance_row(instance: Instance) -> Row:
+    origin = {"seed": instance.seed, "digest": instance.digest, "identity": instance.identity}
+    return vars(instance.axes) | origin
+
+
+def add_grid(
+    connection: Connection, experiment_id: int, grid: Sequence[InstanceRows], state: JobState
 ) -> None:
-    rows = [{**vars(each.axes), "seed": each.seed, "digest": each.digest} for each in instances]
-    instance_ids = _add(connection, models.Instance, experiment_id, rows)
-    by_id = dict(zip(instance_ids, instances, strict=True))
+    instance_ids = _add(connection, models.Instance, experiment_id, [each.row for each in grid])
+    by_id = dict(zip(instance_ids, grid, strict=True))
 
     # Jobs run in the order of their ids. Ordered by seed they are shuffled, so that the results
     # so far are a fair sample of the grid, and so is the time that they took.
     slices = [
         (instance_id, first)
-        for instance_id in sorted(by_id, key=lambda instance_id: by_id[instance_id].seed)
-        for first in range(0, len(by_id[instance_id].ks) * len(spec.solvers), RUNS_PER_JOB)
+        for instance_id in sorted(by_id, key=lambda instance_id: by_id[instance_id].row["seed"])
+        for first in range(0, by_id[instance_id].run_count, RUNS_PER_JOB)
     ]
-    jobs = [{"instance_id": instance_id} for instance_id, _ in slices]
+    jobs = [{"instance_id": instance_id, "state": state} for instance_id, _ in slices]
     job_ids = dict(zip(slices, _add(connection, models.Job, experiment_id, jobs), strict=True))
 
-    runs: list[dict[str, Any]] = []
-    for instance_id, instance in by_id.items():
-        runs += (
-            {
-                "experiment_id": experiment_id,
-                "instance_id": instance_id,
-                "job_id": job_ids[instance_id, position - position % RUNS_PER_JOB],
-                "k": k,
-                "solver": solver.label,
-                "seed": run_seed(instance.seed, k, solver.name),
-            }
-            for position, (k, solver) in enumerate(product(instance.ks, spec.solvers))
-        )
-        if len(runs) >= _ROWS_PER_INSERT or instance_id == instance_ids[-1]:
-            connection.execute(insert(models.Run), runs)
-            runs = []
+    runs = (
+        run
+        | {
+            "experiment_id": experiment_id,
+            "instance_id": instance_id,
+            "job_id": job_ids[instance_id, position - position % RUNS_PER_JOB],
+        }
+        for instance_id, instance in by_id.items()
+        for position, run in enumerate(instance.runs)
+    )
+    while rows := list(islice(runs, _ROWS_PER_INSERT)):
+        connection.execute(insert(models.Run), rows)
 
 
 def _add(
     connection: Connection,
     model: type[models.Instance | models.Job],
     experiment_id: int,
-    rows: list[dict[str, Any]],
+    rows: list[Row],
 ) -> list[int]:
     """Insert rows and return their ids. Asking afterwards is quicker than an ordered RETURNING."""
     connection.execute(insert(model).values(experiment_id=experiment_id), rows)

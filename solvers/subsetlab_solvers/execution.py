@@ -1,7 +1,8 @@
 """Running one solver on one problem. `solve`, `fit`, the estimator and the workers all call it."""
 
 import math
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, get_args
 
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from subsetlab_core.errors import InputError, SolverError
+from subsetlab_core.outcome import Trace
 from subsetlab_solvers.contract import Answer, Control, StopReason, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.forced import free_part
 from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import Fit, checked_support, relative_rss, score
+from subsetlab_solvers.problem.trace import Published, interval, trace_of
 from subsetlab_solvers.registry import Solver, get_solver
 from subsetlab_solvers.runtime.ledger import Supervisor
 from subsetlab_solvers.runtime.warmup import announcing_compilation
@@ -38,6 +41,7 @@ class Solution(Fit):
     iterations: int
     cpu_seconds: float
     setup_seconds: float
+    trace: Trace = field(default_factory=list, repr=False)
 
 
 def run_solver(
@@ -58,10 +62,17 @@ def run_solver(
     if k < len(problem.include):
         reason = f"must be at least {len(problem.include)}, as the forced columns count in it"
         raise InputError(reason, "k")
+    published: dict[int, Published] = {}
+
+    def publish(support: Support) -> None:
+        watcher.publish(support)
+        seconds = ledger.search_seconds
+        published[interval(seconds)] = seconds, copy(support)
+
     control = Control(
         checked_integer(seed, "seed", minimum=0),
         expired=lambda: ledger.search_seconds >= limit or watcher.stop_requested(),
-        publish=watcher.publish,
+        publish=publish,
     )
     search = _search_beside_forced if len(problem.include) else _search
     with ledger.searching(watcher):
@@ -77,6 +88,7 @@ def run_solver(
         iterations=int(answer.iterations),
         cpu_seconds=cpu_seconds,
         setup_seconds=setup_seconds,
+        trace=trace_of(problem, k, list(published.values()), fit, cpu_seconds),
     )
 
 

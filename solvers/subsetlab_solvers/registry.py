@@ -1,4 +1,4 @@
-"""Solvers by name: the built-in ones, and those that installed packages register."""
+"""Solvers by name: the built-in ones, those of installed packages, and those in files."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, get_type_hints
 
 from pydantic import BaseModel, ValidationError
 
-from subsetlab_core.errors import InputError, SolverError, suggestion
+from subsetlab_core.errors import InputError, SolverError, located, suggestion
 from subsetlab_solvers.contract import Answer, Control
+from subsetlab_solvers.plugin_files import PluginFile, plugin_files
 
 if TYPE_CHECKING:  # Looking up a name should not load Numba.
     from subsetlab_solvers.problem.problem import Problem
@@ -103,7 +104,7 @@ class Solver:
 def describe(
     name: str, function: SolverFunction, traits: Traits | None = None, module: str | None = None
 ) -> Solver:
-    """Read a solver's description from its docstring and its model from its annotation."""
+    """Read a solver's description from its docstring, its model from its annotation."""
     arguments = list(inspect.signature(function).parameters)
     model = get_type_hints(function).get(arguments[2]) if len(arguments) == 4 else None
     if not (isinstance(model, type) and issubclass(model, BaseModel)):
@@ -112,16 +113,23 @@ def describe(
             "as subsetlab.Params or a subclass"
         )
     description = (inspect.getdoc(function) or "").partition("\n")[0]
-    return Solver(
-        name, description, function, model, traits or Traits(), module or function.__module__
-    )
+    traits = traits or getattr(function, "traits", Traits())
+    if not isinstance(traits, Traits):
+        raise SolverError(f"the `traits` of solver {name!r} must be a subsetlab.Traits")
+    return Solver(name, description, function, model, traits, module or function.__module__)
 
 
 @cache
-def _targets() -> dict[str, str]:
-    plugins = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-    ours = {name: f"{__package__}.{entry.path}" for name, entry in BUILT_IN.items()}
-    return ours | {name: plugins[name] for name in sorted(plugins.keys() - ours.keys())}
+def _targets() -> dict[str, EntryPoint | PluginFile]:
+    plugins: dict[str, EntryPoint | PluginFile] = {
+        point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)
+    }
+    plugins |= plugin_files()
+    ours = {
+        name: EntryPoint(name, f"{__package__}.{entry.path}", ENTRY_POINT_GROUP)
+        for name, entry in BUILT_IN.items()
+    }
+    return {**ours, **{name: plugins[name] for name in sorted(plugins.keys() - ours.keys())}}
 
 
 def solver_names() -> list[str]:
@@ -135,13 +143,13 @@ def get_solver(name: str) -> Solver:
     if name not in _targets():
         raise InputError(f"no solver {name!r} is installed; {suggestion(name, _targets())}")
     try:
-        point = EntryPoint(name, _targets()[name], ENTRY_POINT_GROUP)
+        point = _targets()[name]
         traits = BUILT_IN[name].traits if name in BUILT_IN else None
         return describe(name, point.load(), traits, point.module)
     except SolverError:
         raise
-    except Exception as error:
-        raise SolverError(f"solver {name!r} cannot be loaded: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise SolverError(f"solver {name!r} cannot be loaded: {located(error)}") from error
 
 
 def forget_plugins() -> None:

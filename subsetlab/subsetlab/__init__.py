@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from subsetlab.client.experiment import Experiment
     from subsetlab.estimator import BestSubsetRegressor
     from subsetlab_core.errors import InputError, SubsetlabError
+    from subsetlab_solvers.adapters.command import command_solver
     from subsetlab_solvers.contract import Answer, Control, Params
     from subsetlab_solvers.execution import Solution, solve
     from subsetlab_solvers.problem.problem import Problem
+    from subsetlab_solvers.registry import Traits
 
 __all__ = [
     "Answer",
@@ -29,6 +31,8 @@ __all__ = [
     "ServiceError",
     "Solution",
     "SubsetlabError",
+    "Traits",
+    "command_solver",
     "solve",
 ]
 
@@ -41,6 +45,8 @@ _HOMES = {
     "subsetlab_core.errors": ("InputError", "SubsetlabError"),
     "subsetlab_solvers.execution": ("Solution", "solve"),
     "subsetlab_solvers.problem.problem": ("Problem",),
+    "subsetlab_solvers.registry": ("Traits",),
+    "subsetlab_solvers.adapters.command": ("command_solver",),
 }
 
 

@@ -16,7 +16,8 @@ from subsetlab_db import instances
 from subsetlab_db.database import now
 from subsetlab_db.models import Experiment, Job, Run
 from subsetlab_experiments.instances.synthetic import Recipe
-from subsetlab_experiments.spec.model import SolverSpec, Spec
+from subsetlab_experiments.spec.entries import Entry
+from subsetlab_experiments.spec.model import Spec
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class PendingRun:
     instance_id: int
     origin: Recipe | str
     k: int
-    solver: SolverSpec
+    solver: Entry
     seed: int
 
 
@@ -206,7 +207,7 @@ def _pending(connection: Connection, job_ids: list[int], spec: Spec) -> list[Pen
     """The unfinished runs, job by job."""
     rows = connection.execute(_PENDING, {"jobs": job_ids}).all()
     origins = instances.origins(connection, {row.instance_id for row in rows})
-    solvers = {solver.label: solver for solver in spec.solvers}
+    solvers = {solver.label: solver for solver in spec.entries}
     runs = [
         PendingRun(run_id, job_id, instance_id, origins[instance_id], k, solvers[label], seed)
         for run_id, job_id, instance_id, k, label, seed, status in rows
@@ -226,6 +227,8 @@ def _columns(result: Result) -> dict[str, object]:
         "lower_bound": outcome.lower_bound,
         "iterations": outcome.iterations,
         "error": outcome.error,
+        "trace": outcome.trace,
+        "traceback": outcome.traceback,
         "code": result.code,
         "run": result.run_id,
         "tries": result.attempts,

@@ -3,6 +3,8 @@
 Stored experiments regenerate their data from here, so the order of the draws must never change.
 """
 
+import hashlib
+import json
 from dataclasses import dataclass
 from typing import Literal
 
@@ -42,6 +44,10 @@ class Recipe:
     k0: int = 10
     snr_definition: SnrDefinition = "paper"
     seed: int = 0
+
+    def digest(self) -> str:
+        """It is stored, so a new field must leave the digest of an old recipe as it is."""
+        return hashlib.sha256(json.dumps(list(vars(self).values())).encode()).hexdigest()
 
 
 def true_coefficients(recipe: Recipe) -> NDArray[np.float64]:

@@ -30,7 +30,12 @@ class Axes:
 
 
 INSTANCE_AXES = tuple(field.name for field in fields(Axes))
-AXES = (*INSTANCE_AXES, "k")
+AXES = (*INSTANCE_AXES, "k", "repeat", "method")
+# A swept parameter cannot be an axis under one of these names either.
+OTHER_QUERY_KEYS = (
+    *("instance_id", "solver", "status", "stop_reason", "limit", "cursor", "page"),
+    *("by", "measure", "drop_limited", "width", "pair", "token", "dry_run", "reuse"),
+)
 DATASET_AXES = ("dataset", "target", "variant")
 # What a filter calls a null variant, as a URL cannot hold a null.
 NO_VARIANT = "none"

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
@@ -45,24 +45,43 @@ class Instance:
     source: Source | None = None
     digest: str | None = None
 
+    @property
+    def identity(self) -> str:
+        """The same for instances of any experiment that have the same numbers."""
+        return (self.recipe.digest() if self.recipe else self.digest or "")[:24]
+
 
 def derive_seed(*parts: object) -> int:
     """63 bits, the most that both databases store."""
     return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:8]) >> 1
 
 
-def run_seed(instance_seed: int, k: int, solver_name: str) -> int:
+def run_seed(instance_seed: int, k: int, solver_name: str, repeat: int = 0) -> int:
     """By the solver's name, not its label: two settings of a solver share their random numbers."""
-    return derive_seed(instance_seed, k, solver_name)
+    return derive_seed(instance_seed, k, solver_name, *([repeat] if repeat else []))
 
 
-def count_runs(spec: Spec, instances: list[Instance]) -> int:
-    return sum(len(instance.ks) for instance in instances) * len(spec.solvers)
+def count_runs(
+    spec: Spec, instances: list[Instance], repeats: Mapping[str, int] | None = None
+) -> int:
+    """`repeats` is by the solver's name. One that it does not list is taken to be randomised."""
+    each = sum((repeats or {}).get(entry.name, spec.repeats) for entry in spec.entries)
+    return sum(len(instance.ks) for instance in instances) * each
+
+
+def check_run_count(runs: int, limits: Limits) -> None:
+    if runs > limits.max_runs:
+        raise LimitError(
+            f"the grid has {runs:,} runs, more than the limit of {limits.max_runs:,}; "
+            f"split it, or {raise_with('max_runs')}",
+            "problems",
+        )
 
 
 def expand(spec: Spec, limits: Limits | None = None) -> list[Instance]:
     """The spec's instances in order. One that is asked for twice is solved once."""
-    _check_run_count(spec, limits or Limits())
+    problems = sum(_count_instances(each.synthetic) * len(each.k) for each in spec.problems)
+    check_run_count(problems * len(spec.entries), limits or Limits())
     return merged(
         (instance.recipe or instance.source, instance)
         for index, problem in enumerate(spec.problems)
@@ -83,18 +102,6 @@ def merged(keyed: Iterable[tuple[Hashable, Instance]]) -> list[Instance]:
 def check_sizes(ks: tuple[int, ...], p: int, name: str, field: str) -> None:
     if ks[-1] > p:
         raise InputError(f"{ks[-1]} is more than the {p} columns of {name}", f"{field}.k")
-
-
-def _check_run_count(spec: Spec, limits: Limits) -> None:
-    runs = 0
-    for problem in spec.problems:
-        runs += _count_instances(problem.synthetic) * len(problem.k) * len(spec.solvers)
-    if runs > limits.max_runs:
-        raise LimitError(
-            f"the grid has {runs:,} runs, more than the limit of {limits.max_runs:,}; "
-            f"split it, or {raise_with('max_runs')}",
-            "problems",
-        )
 
 
 def _count_instances(grid: Synthetic | None) -> int:

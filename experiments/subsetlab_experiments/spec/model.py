@@ -28,6 +28,7 @@ from subsetlab_core.fields import NOT_BOOLEAN, Text, explain, field_path
 from subsetlab_core.limits import Limits, raise_with
 from subsetlab_core.sizes import parse_sizes
 from subsetlab_experiments.instances.synthetic import SIZES, Correlation, SnrDefinition
+from subsetlab_experiments.spec.entries import Entry, entries_of
 from subsetlab_tables.options import ReadOptions
 
 Count = Annotated[int, Field(ge=1, le=10**9), NOT_BOOLEAN]
@@ -152,6 +153,9 @@ class SolverSpec(_Part):
     name: Text
     label: Text = ""
     params: dict[Text, JsonValue] = {}
+    sweep: dict[Text, Annotated[list[JsonValue], _AXIS, _one_or_many(JsonValue)]] = Field(
+        {}, exclude_if=lambda sweep: not sweep, description="Lists of values, which multiply."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -164,7 +168,8 @@ class SolverSpec(_Part):
 
 
 def _distinct_labels(solvers: list[SolverSpec]) -> list[SolverSpec]:
-    label, count = Counter(solver.label for solver in solvers).most_common(1)[0]
+    entries = entries_of([dict(solver) for solver in solvers])
+    label, count = Counter(entry.label for entry in entries).most_common(1)[0]
     if count > 1:
         raise ValueError(f"{label!r} is listed {count} times; give each its own `label`")
     return solvers
@@ -178,6 +183,8 @@ class Spec(_Part):
     cpu_limit: Seconds = 600.0
     wall_limit: Seconds | None = None
     memory_limit_mb: Count | None = None
+    # Keys that are newer than release 1.0 are left out at their defaults, to keep fingerprints.
+    repeats: Count = Field(1, exclude_if=lambda repeats: repeats == 1)
     solvers: Annotated[
         list[SolverSpec], _AXIS, _one_or_many(SolverSpec | str), AfterValidator(_distinct_labels)
     ]
@@ -188,13 +195,30 @@ class Spec(_Part):
         _JOINED,
     ]
 
+    @property
+    def entries(self) -> list[Entry]:
+        return entries_of([dict(solver) for solver in self.solvers])
+
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        """CPU seconds, wall seconds and megabytes.
+
+        By default the wall limit catches a solver that sleeps, not one on a busy machine.
+        """
+        wall_seconds = self.wall_limit or 4 * self.cpu_limit + 5
+        return self.cpu_limit, wall_seconds, self.memory_limit_mb or math.inf
+
     def document(self) -> dict[str, Any]:
         """The spec as plain data, which parses back to the same spec."""
         return self.model_dump(mode="json", exclude_none=True)
 
     def fingerprint(self) -> str:
         """The same for specs that differ only in how they were written."""
-        return hashlib.sha256(json.dumps(self.document(), sort_keys=True).encode()).hexdigest()
+        document = self.document()
+        for solver in document["solvers"]:
+            if "sweep" in solver:  # Its order decides the labels.
+                solver["sweep"] = list(solver["sweep"].items())
+        return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
 def parse_spec(document: object, limits: Limits | None = None) -> Spec:

@@ -10,6 +10,7 @@ from importlib.metadata import PackageNotFoundError, packages_distributions, ver
 from importlib.util import find_spec
 from pathlib import Path
 
+from subsetlab_core.errors import SolverError
 from subsetlab_solvers.execution import run_solver
 from subsetlab_solvers.registry import Solver
 from subsetlab_solvers.runtime.kernel import stamp
@@ -22,7 +23,7 @@ _CODE_SUFFIXES = tuple(set(all_suffixes()) - {".pyc"})
 
 def code_hash(solver: Solver) -> str:
     """Of its own package, its helper modules, the versions of the libraries that it imports, and
-    our code that prepares and scores. Data files that it reads are not covered."""
+    our code that prepares and scores. Other files count only if the solver's `files` lists them."""
     module = solver.module
     package = module.partition(".")[0]
     if package in _OURS:
@@ -30,7 +31,20 @@ def code_hash(solver: Solver) -> str:
         parts = [stamp(module), *(_library(name) for name in sorted(_imports(source)))]
     else:
         parts = sorted(_package_parts(package, set()))
+    parts += [getattr(solver.function, "__qualname__", ""), *map(_digest, listed_files(solver))]
     return hashlib.sha256(repr([stamp(run_solver.__module__), parts]).encode()).hexdigest()[:12]
+
+
+def listed_files(solver: Solver) -> list[Path]:
+    return getattr(solver.function, "files", list)()
+
+
+def _digest(file: Path) -> str:
+    try:
+        with file.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()
+    except OSError as error:
+        raise SolverError(f"{file} cannot be read: {error.strerror}") from None
 
 
 def _package_parts(package: str, seen: set[str]) -> Iterator[str]:

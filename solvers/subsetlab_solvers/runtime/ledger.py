@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import is_dataclass
 from threading import get_ident
 from typing import Any, TypeVar
@@ -16,7 +16,8 @@ T = TypeVar("T")
 
 _SEARCH = object()
 _UNCOUNTED = object()
-_FORGOTTEN = object()
+# Set-up that is charged to the current run, and is not kept for another.
+_OWN_SETUP = object()
 
 
 class Supervisor:
@@ -31,8 +32,8 @@ class Supervisor:
     def publish(self, support: Support) -> None:
         """The solver has a new best set."""
 
-    def search_clock(self, *, running: bool, seconds: float) -> None:
-        """The search's clock started or stopped, showing `seconds`."""
+    def search_clock(self, *, running: bool, seconds: float, cpu_time: float) -> None:
+        """The search's clock started or stopped at `cpu_time`, showing `seconds`."""
 
 
 class Ledger(event.Listener):
@@ -50,6 +51,7 @@ class Ledger(event.Listener):
         self._accounts: list[Hashable] = [_UNCOUNTED]
         self._used: set[Hashable] = set()
         self._since = 0.0
+        self._child_clock: Callable[[], float] | None = None
         self._thread = get_ident()
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -75,13 +77,13 @@ class Ledger(event.Listener):
         seconds = self._seconds.pop(key, 0.0)
         if key in self._used:
             self._used.remove(key)
-            self._seconds[_FORGOTTEN] += seconds
+            self._seconds[_OWN_SETUP] += seconds
 
     @contextmanager
     def searching(self, supervisor: Supervisor) -> Iterator[None]:
         """Account for one run."""
         self._supervisor, self._used, self._thread = supervisor, set(), get_ident()
-        self._seconds[_SEARCH] = self._seconds[_FORGOTTEN] = 0.0
+        self._seconds[_SEARCH] = self._seconds[_OWN_SETUP] = 0.0
         self._open(_SEARCH)
         try:
             with event.install_listener("numba:compiler_lock", self):
@@ -91,15 +93,33 @@ class Ledger(event.Listener):
             # It may refer to the problem, and that cycle would keep a large instance in memory.
             self._supervisor = Supervisor()
 
+    def as_search(self) -> AbstractContextManager[None]:
+        return self._charging(_SEARCH)
+
+    def as_setup(self) -> AbstractContextManager[None]:
+        return self._charging(_OWN_SETUP)
+
+    def uncounted(self) -> AbstractContextManager[None]:
+        return self._charging(_UNCOUNTED)
+
+    @contextmanager
+    def including(self, child_clock: Callable[[], float]) -> Iterator[None]:
+        """Count a live child process too. Start and reap it while time is `uncounted`."""
+        self._child_clock = child_clock
+        try:
+            yield
+        finally:
+            self._child_clock = None
+
     @property
     def search_seconds(self) -> float:
         running = self._accounts[-1] is _SEARCH
-        unsettled = self._supervisor.cpu_time() - self._since if running else 0.0
+        unsettled = self._cpu_time() - self._since if running else 0.0
         return self._seconds[_SEARCH] + unsettled
 
     @property
     def setup_seconds(self) -> float:
-        return self._seconds[_FORGOTTEN] + sum(self._seconds[key] for key in self._used)
+        return self._seconds[_OWN_SETUP] + sum(self._seconds[key] for key in self._used)
 
     @property
     def held_bytes(self) -> int:
@@ -119,6 +139,17 @@ class Ledger(event.Listener):
         if get_ident() == self._thread:
             self._close()
 
+    @contextmanager
+    def _charging(self, account: Hashable) -> Iterator[None]:
+        self._open(account)
+        try:
+            yield
+        finally:
+            self._close()
+
+    def _cpu_time(self) -> float:
+        return self._supervisor.cpu_time() + (self._child_clock() if self._child_clock else 0.0)
+
     def _open(self, account: Hashable) -> None:
         self._settle()
         self._accounts.append(account)
@@ -130,13 +161,15 @@ class Ledger(event.Listener):
         self._announce()
 
     def _settle(self) -> None:
-        now = self._supervisor.cpu_time()
+        now = self._cpu_time()
         self._seconds[self._accounts[-1]] += now - self._since
         self._since = now
 
     def _announce(self) -> None:
         running = self._accounts[-1] is _SEARCH
-        self._supervisor.search_clock(running=running, seconds=self._seconds[_SEARCH])
+        self._supervisor.search_clock(
+            running=running, seconds=self._seconds[_SEARCH], cpu_time=self._since
+        )
 
 
 def _size(piece: object) -> int:

@@ -17,7 +17,7 @@ from subsetlab.local.postgres import Postgres
 from subsetlab_core.cluster import ClusterAccess
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings
-from subsetlab_worker.host.lifetime import describe_exit
+from subsetlab_core.wording import describe_exit
 
 log = logging.getLogger(__name__)
 

@@ -27,7 +27,7 @@ from subsetlab_db import schema
 from subsetlab_db.database import Database
 from subsetlab_dispatch.broker import Broker
 from subsetlab_dispatch.reconciler import Reconciler
-from subsetlab_worker.host.lifetime import describe_exit
+from subsetlab_core.wording import describe_exit
 from subsetlab_worker.supervisor.worker import work
 
 log = logging.getLogger(__name__)

@@ -38,7 +38,7 @@ class Report(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class RunRequest:
-    """Run a solver or, given the `support` that a killed one published, only score that.
+    """Run a solver or, given the supports that a killed one `published`, only score those.
 
     `origin` is a recipe, or the digest of the arrays now in the process's data file.
     """
@@ -49,7 +49,7 @@ class RunRequest:
     params: dict[str, Any]
     seed: int
     cpu_limit: float
-    support: list[int] | None = None
+    published: list[tuple[float, list[int]]] | None = None
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,22 @@ from array import array
 
 import numpy as np
 
+from subsetlab_core.outcome import TRACE_POINTS
 from subsetlab_core.sizes import LARGEST_SIZE
 from subsetlab_solvers.contract import Indices
 
-_STOP, _WARM, _ORIGIN, _SEARCH, _SETUP, _PUBLISHED, _CODE, _HEADER = range(8)
-_SLOT = 1 + LARGEST_SIZE
+_STOP, _WARM, _ORIGIN, _SEARCH, _SETUP, _CODE, _LATEST = range(7)
+_HEADER = _LATEST + TRACE_POINTS
 _CLEARED = array("d", [math.nan if field == _ORIGIN else 0.0 for field in range(_HEADER)])
-_BYTES = 8 * (_HEADER + 2 * _SLOT)
+_SLOT = np.dtype([("seconds", "f8"), ("size", "i8"), ("support", "i4", LARGEST_SIZE)])
+# The file is sparse: only the pages that are written take any room.
+_BYTES = 8 * _HEADER + 2 * TRACE_POINTS * _SLOT.itemsize
 
 
 class SharedState:
-    """A header of numbers, and two slots that each hold a length and a support.
+    """A header of numbers, and two slots for the last support of each interval of the trace.
 
-    A support is written to the idle slot before the counter points there, so a kill in the middle
+    A support is written to the idle slot before the header points there, so a kill in the middle
     leaves the previous one whole.
     """
 
@@ -27,7 +30,8 @@ class SharedState:
         os.ftruncate(descriptor, _BYTES)
         memory = mmap.mmap(descriptor, _BYTES)
         self._header = memoryview(memory)[: 8 * _HEADER].cast("d")
-        self._slots = np.frombuffer(memory, np.int64, offset=8 * _HEADER).reshape(2, _SLOT)
+        slots = np.frombuffer(memory, _SLOT, offset=8 * _HEADER).reshape(TRACE_POINTS, 2)
+        self._seconds, self._sizes, self._supports = (slots[name] for name in _SLOT.names or ())
 
     def reset(self) -> None:
         self._header[:] = _CLEARED
@@ -68,18 +72,23 @@ class SharedState:
         origin, settled = self._header[_ORIGIN], self._header[_SEARCH]
         return settled if math.isnan(origin) else max(cpu_time - origin, settled)
 
-    def publish(self, support: Indices, setup_seconds: float) -> None:
-        count = int(self._header[_PUBLISHED]) + 1
-        slot = self._slots[count % 2]
-        slot[0], slot[1 : 1 + len(support)] = len(support), support
-        self._header[_SETUP] = setup_seconds
-        self._header[_PUBLISHED] = count
+    def publish(self, interval: int, support: Indices, search: float, setup: float) -> None:
+        count = int(self._header[_LATEST + interval]) + 1
+        slot = interval, count % 2
+        self._seconds[slot], self._sizes[slot] = search, len(support)
+        self._supports[slot][: len(support)] = support
+        self._header[_SETUP] = setup
+        self._header[_LATEST + interval] = count
 
     @property
-    def published(self) -> list[int] | None:
-        count = int(self._header[_PUBLISHED])
-        slot = self._slots[count % 2]
-        return slot[1 : 1 + slot[0]].tolist() if count else None
+    def published(self) -> list[tuple[float, list[int]]]:
+        """The supports with their search seconds, oldest first."""
+        counts = enumerate(self._header[_LATEST:].tolist())
+        slots = [(interval, int(count) % 2) for interval, count in counts if count]
+        return [
+            (float(self._seconds[slot]), self._supports[slot][: self._sizes[slot]].tolist())
+            for slot in slots
+        ]
 
     @property
     def setup_seconds(self) -> float:

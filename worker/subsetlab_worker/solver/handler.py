@@ -5,26 +5,31 @@ import threading
 import time
 import traceback
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import IO
 
-from subsetlab_core.errors import SolverError, SubsetlabError
+from subsetlab_core.errors import SolverError, SubsetlabError, located
 from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
+from subsetlab_core.wording import storable
 from subsetlab_experiments.instances.arrays import Arrays, from_npz, from_recipe
 from subsetlab_experiments.instances.synthetic import Recipe
 from subsetlab_solvers.contract import Support
 from subsetlab_solvers.execution import Solution, run_solver
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import Fit, checked_support, score
+from subsetlab_solvers.problem.trace import interval, trace_of
 from subsetlab_solvers.registry import Solver, get_solver, solver_names
-from subsetlab_solvers.runtime.code_hash import code_hash
+from subsetlab_solvers.runtime.code_hash import code_hash, listed_files
 from subsetlab_solvers.runtime.ledger import Supervisor
 from subsetlab_solvers.runtime.warmup import warm_up
 from subsetlab_worker.host import usage
 from subsetlab_worker.protocol.messages import Reply, RunRequest
 from subsetlab_worker.protocol.shared_state import SharedState
 from subsetlab_worker.solver.memory import Memory
+
+
+_OUR_PACKAGES = ("subsetlab_worker.", "subsetlab_solvers.")
+_LONGEST_TRACEBACK = 16_000
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,11 @@ class _SharedSupervisor(Supervisor):
 
     def publish(self, support: Support) -> None:
         checked = checked_support(support, self.k, self.problem.p)
-        self.shared.publish(checked, self.problem.ledger.setup_seconds)
+        seconds, setup = self.problem.ledger.search_seconds, self.problem.ledger.setup_seconds
+        self.shared.publish(interval(seconds), checked, seconds, setup)
 
-    def search_clock(self, *, running: bool, seconds: float) -> None:
-        self.shared.set_clock(seconds, usage.cpu_time() if running else None)
+    def search_clock(self, *, running: bool, seconds: float, cpu_time: float) -> None:
+        self.shared.set_clock(seconds, cpu_time if running else None)
 
 
 class RequestHandler:
@@ -61,6 +67,7 @@ class RequestHandler:
         self._shared, self._data_file = shared, data_file
         self._loaded: _Loaded | None = None
         self._solvers: dict[str, tuple[Solver, str]] = {}
+        self._edited_at: dict[str, list[int]] = {}
         # What all solvers need is loaded first, so that it counts toward the memory of each.
         warm_up(get_solver("fs"))
         self._memory = Memory()
@@ -69,29 +76,32 @@ class RequestHandler:
         started, failure = time.perf_counter(), None
         threads = threading.active_count()
         try:
-            if request.support is None:
+            if request.published is None:
                 solver = self._solver(request.solver)
                 started, threads = time.perf_counter(), threading.active_count()
                 found: Fit = self._solve(request, solver)
             else:  # The runner replaces the stop reason and usage with those of the killed solver.
                 problem = self._load(request.origin).problem
-                found = score(problem, checked_support(request.support, request.k, problem.p))
+                seconds, last = request.published[-1]
+                found = score(problem, checked_support(last, request.k, problem.p))
+                trace = trace_of(problem, request.k, request.published, found, seconds)
             assert self._loaded
             model, measures = _scored(found, self._loaded, request.k)
         except (Exception, SystemExit) as error:
             reason = StopReason.MEMORY_LIMIT if isinstance(error, MemoryError) else StopReason.ERROR
-            failure = reason, _describe(error)
+            failure = reason, storable(located(error)), _traceback(error)
         wall = time.perf_counter() - started
         peak, unrelated, has_grown = self._measure(request.solver)
         if failure:
             used = Usage(self._shared.search_seconds(usage.cpu_time()), wall, peak)
-            outcome = Outcome(failure[0], used, error=failure[1])
+            outcome = Outcome(failure[0], used, error=failure[1], traceback=failure[2])
         elif isinstance(found, Solution):
             used = Usage(found.cpu_seconds, wall, peak, found.setup_seconds)
             reason, bound = StopReason(found.stop_reason), found.lower_bound
-            outcome = Outcome(reason, used, model, measures, bound, found.iterations)
+            outcome = Outcome(
+ reason, used, model, measures, bound, found.iterations, trace=found.trace)
         else:
-            outcome = Outcome(StopReason.CONVERGED, Usage(0.0, wall, peak), model, measures)
+            outcome = Outcome(StopReason.CONVERGED, Usage(0.0, wall, peak), model, measures, trace=trace)
         return _cleaned_up(Reply(outcome, has_grown, unrelated), threads)
 
     def _solver(self, name: str) -> Solver:
@@ -105,6 +115,11 @@ class RequestHandler:
                 warm_up(solver)
             self._solvers[name] = solver, code
         solver, code = self._solvers[name]
+        # A program is started anew for each run, so an edit to it takes effect at once.
+        edited_at = [file.stat().st_mtime_ns for file in listed_files(solver)]
+        if edited_at and edited_at != self._edited_at.get(name):
+            code = code_hash(solver)
+            self._solvers[name], self._edited_at[name] = (solver, code), edited_at
         self._shared.set_code(code)
         return solver
 
@@ -167,11 +182,12 @@ def _cleaned_up(reply: Reply, threads_before: int) -> Reply:
     return replace(reply, outcome=replace(outcome, usage=used, error=error), must_restart=True)
 
 
-def _describe(error: BaseException) -> str:
-    """The message and, for an unplanned error, where it arose; in text that a database takes."""
-    message = str(error)[:2000]
-    if not isinstance(error, SubsetlabError):
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = f"{Path(frame.filename).name}, line {frame.lineno}, in {frame.name}"
-        message = f"{type(error).__name__}: {message} ({place})"
-    return message.replace("\0", "\\0").encode(errors="backslashreplace").decode()
+def _traceback(error: BaseException) -> str | None:
+    """From the first frame that is not ours. None if all of them are."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(_OUR_PACKAGES):
+        frames = frames.tb_next
+    if frames is None and isinstance(error, SubsetlabError):
+        return None
+    lines = traceback.format_exception(type(error), error, frames or error.__traceback__)
+    return storable("".join(lines).strip()[-_LONGEST_TRACEBACK:])

@@ -4,6 +4,8 @@ Started as `python -m subsetlab_worker.solver.main PARENT CORE CHANNEL SHARED DA
 three are inherited file descriptors.
 """
 
+import faulthandler
+import io
 import os
 import signal
 import sys
@@ -20,6 +22,10 @@ def main(parent: int, core: int, channel: int, shared: int, data: int) -> None:
     lifetime.die_with(parent)
     lifetime.adopt_orphans()
     cores.pin(core)
+    # So that a crash leaves its traceback, and all that was printed before it.
+    faulthandler.enable()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(line_buffering=True)
 
     # Only now, so that any thread a library starts on import is pinned too.
     from subsetlab_worker.protocol.messages import REPLIES, REQUESTS
@@ -31,7 +37,10 @@ def main(parent: int, core: int, channel: int, shared: int, data: int) -> None:
         with suppress(EOFError, ConnectionError):
             while True:
                 request = REQUESTS.validate_json(connection.recv_bytes())
-                connection.send_bytes(REPLIES.dump_json(handler.answer(request)))
+                reply = handler.answer(request)
+                sys.stdout.flush()
+                sys.stderr.flush()
+                connection.send_bytes(REPLIES.dump_json(reply))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import IO
 
 from subsetlab_core.errors import SubsetlabError
+from subsetlab_core.wording import describe_exit
 from subsetlab_db.fleet.workers import Health
 from subsetlab_worker.host import lifetime
 from subsetlab_worker.protocol.messages import RELOAD_SECONDS, PoolConfig, Report
@@ -47,7 +48,7 @@ class PoolProcess:
             while True:
                 self._note(Report.model_validate_json(self._link.recv(2**16)))
         if (status := self._popen.poll()) is not None:
-            self._restart(lifetime.describe_exit(status))
+            self._restart(describe_exit(status))
         troubles = list(filter(None, self._slots.values()))
         lacks = {solver: reason for solver, (reason, _) in self._lacks.items()}
         return Health(len(self._slots) - len(troubles), next(iter(troubles), None), lacks)

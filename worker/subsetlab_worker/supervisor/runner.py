@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from subsetlab_core.outcome import Outcome
 from subsetlab_core.states import StopReason
 from subsetlab_solvers.registry import BUILT_IN
-from subsetlab_worker.host.lifetime import describe_exit
+from subsetlab_core.wording import describe_exit
 from subsetlab_worker.protocol.messages import Reply, RunRequest
 from subsetlab_worker.supervisor.solver_process import SolverProcess
 from subsetlab_worker.supervisor.watchdog import POLL_SECONDS, RunLimits, Watchdog
@@ -43,7 +43,7 @@ class Runner:
             is_fresh = self.solver.requests == 0
             outcome, exit_status = self._attempt(request, watchdog)
             code = self.solver.shared.code
-            has_loaded = code is not None or request.support is not None
+            has_loaded = code is not None or request.published is not None
             reason = outcome.stop_reason if outcome else watchdog.tripped
             if exit_status in _KILLED_FROM_OUTSIDE and attempts < self.max_attempts:
                 attempts += 1
@@ -70,11 +70,18 @@ class Runner:
         except (EOFError, ConnectionError):
             status = self.solver.kill()
             error = f"the solver process {describe_exit(status)}"
-            return Outcome(StopReason.ERROR, watchdog.usage(), error=error), status
+            outcome = Outcome(StopReason.ERROR, watchdog.usage(), error=error)
+            return self._with_output(outcome), status
         outcome = self._with_limits(reply, watchdog)
+        outcome = self._with_output(outcome) if outcome.error else outcome
         if reply.must_restart or outcome.stop_reason == StopReason.MEMORY_LIMIT:
             self.solver.kill()
         return outcome, None
+
+    def _with_output(self, outcome: Outcome) -> Outcome:
+        output = self.solver.last_output
+        parts = [outcome.traceback, output and f"Last output:\n{output}"]
+        return replace(outcome, traceback="\n\n".join(filter(None, parts)) or None)
 
     def _with_limits(self, reply: Reply, watchdog: Watchdog) -> Outcome:
         """Name the limit that a solver passed, also if it returned before the watchdog looked."""
@@ -93,13 +100,13 @@ class Runner:
         return replace(outcome, stop_reason=reason, usage=usage)
 
     def _salvage(self, request: RunRequest, watchdog: Watchdog) -> Outcome:
-        """Score the last support that a killed solver published, in a new process."""
+        """Score what a killed solver published, in a new process."""
         limit, shared = watchdog.tripped, self.solver.shared
         assert limit
-        if (support := shared.published) is None:
+        if not (published := shared.published):
             error = f"killed at its {limit} before it had an answer"
-            return Outcome(limit, watchdog.usage(), error=error)
+            return self._with_output(Outcome(limit, watchdog.usage(), error=error))
         usage = watchdog.usage(shared.setup_seconds)
         scorer = replace(self, limits=replace(self.limits, memory_mb=float("inf")))
-        scored, *_ = scorer.run(replace(request, support=support))
+        scored, *_ = scorer.run(replace(request, published=published))
         return replace(scored, stop_reason=limit, usage=usage)

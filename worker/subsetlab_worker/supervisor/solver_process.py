@@ -12,6 +12,7 @@ from multiprocessing import Pipe
 
 import psutil
 
+from subsetlab_core.wording import storable
 from subsetlab_worker.host.lifetime import python_command
 from subsetlab_worker.host.usage import end_children, kill_descendants
 from subsetlab_worker.protocol.messages import REPLIES, REQUESTS, Reply, RunRequest
@@ -31,6 +32,7 @@ ONE_THREAD = dict.fromkeys(
 _SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL", "PGPASSWORD")
 # An older process may not know of a package that has been installed since.
 _NEW_SECONDS = 5.0
+_KEPT_OUTPUT_BYTES = 4000
 
 
 class SolverProcess:
@@ -39,6 +41,9 @@ class SolverProcess:
     def __init__(self, core: int) -> None:
         self.core = core
         self.digest: str | None = None
+        self._printed = b""
+        self._output, self._output_end = os.pipe()
+        os.set_blocking(self._output, False)
         self._shared_file = tempfile.TemporaryFile()  # noqa: SIM115
         self._data_file = tempfile.TemporaryFile()  # noqa: SIM115
         self.shared = SharedState(self._shared_file.fileno())
@@ -59,6 +64,7 @@ class SolverProcess:
             self.kill()
             self._start()
         self.shared.reset()
+        self._printed = b""
         return self._process
 
     def renew(self) -> None:
@@ -72,7 +78,10 @@ class SolverProcess:
 
     def receive(self, timeout: float) -> Reply | None:
         """None if there is no reply yet. EOFError or ConnectionError if the process has died."""
-        if self._replies.poll(1000 * timeout):
+        ready = dict(self._replies.poll(1000 * timeout))
+        if self._output in ready:
+            self._pass_on_output()
+        if self._channel.fileno() in ready:
             return REPLIES.validate_json(self._channel.recv_bytes())
         # A solver's own children may keep the channel open after it died.
         if self._popen.poll() is not None:
@@ -89,7 +98,19 @@ class SolverProcess:
         self._channel.close()
         status = self._popen.wait()
         end_children()  # Descendants that left its process group are now our children.
+        self._pass_on_output()
         return status
+
+    @property
+    def last_output(self) -> str:
+        """The end of what the current run has printed."""
+        return storable(self._printed.decode(errors="replace").strip())
+
+    def _pass_on_output(self) -> None:
+        with suppress(OSError):
+            printed = os.read(self._output, 2**20)
+            self._printed = (self._printed + printed)[-_KEPT_OUTPUT_BYTES:]
+            os.write(2, printed)
 
     def _start(self) -> None:
         self.requests = 0  # Sent to this process so far.
@@ -97,6 +118,7 @@ class SolverProcess:
         self._channel, theirs = Pipe()
         self._replies = select.poll()
         self._replies.register(self._channel, select.POLLIN)
+        self._replies.register(self._output, select.POLLIN)
         descriptors = (theirs.fileno(), self._shared_file.fileno(), self._data_file.fileno())
         with theirs:
             self._popen = subprocess.Popen(
@@ -104,6 +126,8 @@ class SolverProcess:
                     "subsetlab_worker.solver.main", os.getpid(), self.core, *descriptors
                 ),
                 stdin=subprocess.DEVNULL,
+                stdout=self._output_end,
+                stderr=self._output_end,
                 pass_fds=descriptors,
                 # Solvers must not see the service's passwords.
                 env={k: v for k, v in os.environ.items() if k.upper() not in _SECRETS} | ONE_THREAD,

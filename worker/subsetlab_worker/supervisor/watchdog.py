@@ -12,7 +12,6 @@ import psutil
 
 from subsetlab_core.outcome import Usage
 from subsetlab_core.states import StopReason
-from subsetlab_experiments.spec.model import Spec
 from subsetlab_worker.protocol.shared_state import SharedState
 
 POLL_SECONDS = 0.02
@@ -30,12 +29,6 @@ class RunLimits:
     cpu_seconds: float
     wall_seconds: float
     memory_mb: float
-
-    @classmethod
-    def of(cls, spec: Spec) -> "RunLimits":
-        """By default the wall limit catches a solver that sleeps, not one on a busy machine."""
-        wall_seconds = spec.wall_limit or 4 * spec.cpu_limit + 5
-        return cls(spec.cpu_limit, wall_seconds, spec.memory_limit_mb or float("inf"))
 
 
 class Watchdog:
