@@ -5,7 +5,16 @@ from fastapi import FastAPI, Request, Response
 from subsetlab_api import errors, openapi
 from subsetlab_api.access import TokenGate
 from subsetlab_api.body_limit import BodyLimit
-from subsetlab_api.routes import cluster, datasets, experiments, fleet, health, results, runs
+from subsetlab_api.routes import (
+    archives,
+    cluster,
+    datasets,
+    experiments,
+    fleet,
+    health,
+    results,
+    runs,
+)
 from subsetlab_api.safety_headers import SafetyHeaders
 from subsetlab_api.service import Service
 from subsetlab_api.shutdown import UnavailableOnShutdown
@@ -27,7 +36,7 @@ def create_app(service: Service, token: str) -> FastAPI:
         redoc_url=None,
     )
     app.state.service = service
-    for module in experiments, runs, results, datasets, fleet, cluster:
+    for module in archives, experiments, runs, results, datasets, fleet, cluster:
         app.include_router(module.router, prefix=API_PREFIX, dependencies=[openapi.BEARER])
     app.include_router(health.router)
     openapi.add_spec_schema(app)

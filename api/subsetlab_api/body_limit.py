@@ -32,7 +32,7 @@ class BodyLimit:
 
     def _limit_for(self, path: str) -> tuple[int, str]:
         upload_mb, spec_kb = self._limits.max_upload_mb, self._limits.max_spec_kb
-        if path.endswith("/datasets"):
+        if path.endswith(("/datasets", "/import")):
             return (
                 upload_mb * MB,
                 f"the upload exceeds {upload_mb} MB; {raise_with('max_upload_mb')}",

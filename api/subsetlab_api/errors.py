@@ -13,13 +13,14 @@ from subsetlab_core.errors import InputError
 from subsetlab_core.fields import explain
 from subsetlab_core.logs import cause
 from subsetlab_db.errors import UNAVAILABLE, ConflictError, NotFoundError, cannot_write
-from subsetlab_db.runs import RunFilter
+from subsetlab_db.filters import RunFilter
+from subsetlab_experiments.spec.axes import OTHER_QUERY_KEYS
 from subsetlab_tables.options import ReadOptions
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-_QUERY_KEYS = (*RunFilter.model_fields, "limit", "cursor", "by", "measure", "dry_run")
+_QUERY_KEYS = (*RunFilter.model_fields, *OTHER_QUERY_KEYS)
 # Any other error is a bug, and is logged as one.
 EXPECTED = (RequestValidationError, InputError, NotFoundError, HTTPException, *UNAVAILABLE)
 

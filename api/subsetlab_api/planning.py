@@ -15,9 +15,18 @@ from subsetlab_db import blobs, datasets
 from subsetlab_experiments.instances.arrays import Arrays, to_npz
 from subsetlab_experiments.instances.datasets import BUILT_IN_DATASETS, built_in_file
 from subsetlab_experiments.spec.axes import DatasetKey, dataset_labels
-from subsetlab_experiments.spec.grid import Instance, Source, check_sizes, expand, merged
+from subsetlab_experiments.spec.grid import (
+    Instance,
+    Source,
+    check_run_count,
+    check_sizes,
+    count_runs,
+    expand,
+    merged,
+)
 from subsetlab_experiments.spec.model import Spec
-from subsetlab_experiments.spec.solvers import check_solvers, refusals
+from subsetlab_experiments.spec.solvers import check_solvers, repeats_of, solver_warnings
+from subsetlab_solvers.registry import Solver
 from subsetlab_tables.column_names import find_name
 from subsetlab_tables.design.prepare import prepare
 from subsetlab_tables.reader import read_table
@@ -30,11 +39,17 @@ _VARIANT_NAMES, _NAME_LENGTH = 4, 36
 
 @dataclass(frozen=True)
 class Plan:
-    """`files` are the arrays of the instances that come from data sets."""
+    """`files` are the arrays of the instances that come from data sets.
+
+    `solvers` and `repeats` are by the solver's name.
+    """
 
     instances: list[Instance]
     files: list[bytes]
     notes: list[str]
+    solvers: dict[str, Solver]
+    repeats: dict[str, int]
+    runs: int
 
 
 @dataclass(frozen=True)
@@ -78,8 +93,10 @@ def plan(service: Service, spec: Spec) -> Plan:
     prepared = list(distinct.values())
     instances = merged(keyed)
     shapes = [instance.axes for instance in instances]
-    notes = [*dict.fromkeys(_notes(prepared)), *refusals(spec, solvers, shapes)]
-    return Plan(instances, [data.file for data in prepared], notes)
+    notes = [*dict.fromkeys(_notes(prepared)), *solver_warnings(spec, solvers, shapes)]
+    repeats = repeats_of(spec, solvers)
+    check_run_count(runs := count_runs(spec, instances, repeats), service.settings)
+    return Plan(instances, [data.file for data in prepared], notes, solvers, repeats, runs)
 
 
 def _prepare(service: Service, source: Source, field: str) -> _Prepared:

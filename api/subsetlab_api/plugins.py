@@ -14,6 +14,7 @@ from importlib.metadata import entry_points, packages_distributions
 from importlib.util import cache_from_source
 from pathlib import Path
 
+from subsetlab_solvers.plugin_files import plugin_files
 from subsetlab_solvers.registry import ENTRY_POINT_GROUP, forget_plugins
 
 # A file's time of change and size, or None if it is gone.
@@ -56,6 +57,7 @@ def _unload_if_edited() -> None:
     if not edited:
         return
     plugins = {_package(point.module) for point in entry_points(group=ENTRY_POINT_GROUP)}
+    plugins |= {plugin.module for plugin in plugin_files().values()}
     libraries = {*packages_distributions(), *sys.stdlib_module_names} - plugins - edited
     stale = _imported.keys() - libraries
     for package in stale:

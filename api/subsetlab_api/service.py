@@ -10,10 +10,12 @@ from fastapi import Depends, Request
 
 from subsetlab_core.cluster import ClusterAccess
 from subsetlab_core.settings import Settings
-from subsetlab_db import frames, runs
+from subsetlab_db import frames, known
 from subsetlab_db.database import Database
+from subsetlab_db.filters import RunFilter, filtered
 from subsetlab_dispatch.broker import Broker
 from subsetlab_dispatch.reconciler import Reconciler
+from subsetlab_experiments.analysis import with_known, with_proofs
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,13 @@ class Service:
     stopping: threading.Event = field(default_factory=threading.Event)
     cluster: ClusterAccess | None = None
 
-    def frame(self, experiment_id: int, where: runs.RunFilter | None = None) -> pd.DataFrame:
-        """Cached until a run changes, as a page and each of its figures ask for it."""
+    def frame(self, experiment_id: int, where: RunFilter | None = None) -> pd.DataFrame:
+        """The runs are cached until one changes, as a page and each of its figures ask for them."""
         with self.database.read() as connection:
             revision = frames.revision(connection, experiment_id)
-        whole = _frame(self.database, experiment_id, revision)
-        return frames.filtered(whole, where or runs.RunFilter())
+            outside = known.outside(connection, experiment_id)
+        whole = with_proofs(with_known(_frame(self.database, experiment_id, revision), outside))
+        return filtered(whole, where or RunFilter())
 
 
 @lru_cache(maxsize=4)

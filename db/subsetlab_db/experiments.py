@@ -32,6 +32,19 @@ def page(connection: Connection, limit: int, cursor: int | None = None) -> Page[
     return Page[Experiment].of([_record(connection, row) for row in rows], limit)
 
 
+def sharing_instances(connection: Connection, experiment_id: int, limit: int) -> list[Experiment]:
+    """The other experiments that have one of its instances, newest first."""
+    rows = connection.execute(sharing_query(experiment_id).limit(limit)).all()
+    return [_record(connection, row) for row in rows]
+
+
+def sharing_query(experiment_id: int) -> Select[models.Experiment]:
+    own = select(models.Instance.identity).filter_by(experiment_id=experiment_id)
+    sharing = select(models.Instance.experiment_id).where(models.Instance.identity.in_(own))
+    others = models.Experiment.id.in_(sharing), models.Experiment.id != experiment_id
+    return select(models.Experiment).where(*others).order_by(models.Experiment.id.desc())
+
+
 def cancel(connection: Connection, experiment_id: int) -> None:
     """Clearing the jobs' tokens stops their workers at the next checkpoint."""
     _row(connection, experiment_id, lock=True)

@@ -33,10 +33,11 @@ def revision(connection: Connection, experiment_id: int) -> tuple[Any, ...]:
     return tuple(map(tuple, connection.execute(query)))
 
 
-def environments(connection: Connection, experiment_id: int) -> list[report.Environment]:
+def environments(connection: Connection, experiment_id: int) -> dict[str, report.Environment]:
     used = select(Run.environment_id).filter_by(experiment_id=experiment_id).distinct()
-    rows = connection.execute(select(Environment).where(Environment.id.in_(used)))
-    return [report.Environment(row.cpu_model, row.blas, row.versions) for row in rows]
+    query = select(Environment).where(Environment.id.in_(used)).order_by(Environment.id)
+    rows = connection.execute(query)
+    return {row.id: report.Environment(row.cpu_model, row.blas, row.versions) for row in rows}
 
 
 def _table(connection: Connection, query: Query) -> pd.DataFrame:

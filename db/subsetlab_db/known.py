@@ -29,7 +29,9 @@ def outside(
         .where(*own, Run.rss.is_not(None))
         .group_by(Instance.id, Run.k)
     )
-    instances = connection.execute(select(Instance.id, Instance.identity, Instance.known).where(*own))
+    instances = connection.execute(
+        select(Instance.id, Instance.identity, Instance.known).where(*own)
+    )
     ids, identities, imported = [], [], []
     for instance_id, identity, known in instances:
         ids.append(instance_id)

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, bindparam, exists, func, select, update
 from sqlalchemy.orm import aliased
 
 from subsetlab_core.states import JobState, RunStatus
+from subsetlab_db.experiments import sharing_query
 from subsetlab_db.models import Experiment, Instance, Job, Run
 from subsetlab_db.records import RESULT_COLUMNS
 from subsetlab_experiments.spec.entries import Entry
@@ -30,7 +31,7 @@ class Sameness:
     `setting` is equal for two entries if they are one solver with the same parameters.
     """
 
-    codes: Mapping[str, str]
+    codes: Mapping[str, str | None]
     setting: Callable[[Entry], str | None]
 
 
@@ -57,7 +58,7 @@ def take_over(connection: Connection, experiment_id: int, spec: Spec, same: Same
         copies = [
             {"copy": copy, "source": source}
             for source, *problem, label, code in connection.execute(done)
-            if code == useful[label][1]
+            if code and code == useful[label][1]
             for copy in wanted.pop((*problem, useful[label][0]), ())
         ]
         if copies:
@@ -81,11 +82,6 @@ def _earlier(
     connection: Connection, experiment_id: int, spec: Spec
 ) -> list[tuple[int, list[Entry]]]:
     """The experiments with the same limits and some instance in common, newest first."""
-    identities = select(Instance.identity).filter_by(experiment_id=experiment_id)
-    sharing = select(Instance.experiment_id).where(Instance.identity.in_(identities))
-    query = select(Experiment.id, Experiment.spec).where(Experiment.id.in_(sharing))
-    rows = connection.execute(
-        query.where(Experiment.id != experiment_id).order_by(Experiment.id.desc())
-    )
-    specs = ((source_id, Spec.model_validate(document)) for source_id, document in rows)
+    rows = connection.execute(sharing_query(experiment_id))
+    specs = ((row.id, Spec.model_validate(row.spec)) for row in rows)
     return [(source_id, each.entries) for source_id, each in specs if each.limits == spec.limits]

@@ -74,10 +74,17 @@ def dataset_keys(connection: Connection, experiment_id: int) -> list[DatasetKey]
 
 
 def get(connection: Connection, experiment_id: int, run_id: int) -> records.RunDetail:
-    query = _selecting(records.RunDetail).where(Run.experiment_id == experiment_id, Run.id == run_id)
+    query = _selecting(records.RunDetail).where(
+        Run.experiment_id == experiment_id, Run.id == run_id
+    )
     if found := _records(connection, experiment_id, query, records.RunDetail):
         return found[0]
     raise NotFoundError(f"experiment {experiment_id} has no run {run_id}")
+
+
+def check(connection: Connection, experiment_id: int, where: RunFilter) -> None:
+    """Raise unless there is such an experiment, and it has the filter's axes."""
+    _matching(connection, select(Run.id), experiment_id, where)
 
 
 def entries(connection: Connection, experiment_id: int) -> list[Entry]:

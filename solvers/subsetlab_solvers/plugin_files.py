@@ -56,8 +56,8 @@ def plugin_files() -> dict[str, PluginFile]:
     return _by_name(_parse(os.environ.get(VARIABLE, ""), VARIABLE))
 
 
-def register(arguments: Iterable[str]) -> list[PluginFile]:
-    """Add to SUBSETLAB_PLUGINS, so that child processes and Slurm jobs have them too."""
+def register(arguments: Iterable[str]) -> list[str]:
+    """Add to SUBSETLAB_PLUGINS, for child processes and Slurm jobs too. Returns the new names."""
     added = [plugin for argument in arguments for plugin in _parse(argument, "--plugin")]
     plugins = list((plugin_files() | _by_name(added)).values())
     for plugin in plugins:
@@ -65,7 +65,7 @@ def register(arguments: Iterable[str]) -> list[PluginFile]:
             raise InputError(f"there is no file {plugin.path}", "--plugin")
     if plugins:
         os.environ[VARIABLE] = ",".join(map(str, plugins))
-    return plugins
+    return [plugin.name for plugin in added]
 
 
 def _parse(text: str, field: str) -> list[PluginFile]:

@@ -25,18 +25,19 @@ app = Typer(
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "On this machine": [run.run, fit.fit, catalogue.presets],
     "Running a service": [service.serve, service.worker, service.migrate],
-    "Using a service": [
-        experiments.submit,
+    "Experiments, with or without a service": [
         experiments.list_,
         experiments.status,
         results.results,
         results.report,
+        results.compare,
+        results.export,
+        results.import_,
         experiments.cancel,
         experiments.retry,
         experiments.delete,
-        catalogue.solvers,
-        catalogue.workers,
     ],
+    "Using a service": [experiments.submit, catalogue.solvers, catalogue.workers],
 }
 for panel, commands in _PANELS.items():
     for command in commands:

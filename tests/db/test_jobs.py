@@ -11,9 +11,9 @@ from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
 from subsetlab_db import experiments, runs, submission
 from subsetlab_db.database import now
+from subsetlab_db.filters import RunFilter
 from subsetlab_db.fleet import jobs, queue, workers
 from subsetlab_db.models import Job, Service
-from subsetlab_db.runs import RunFilter
 from subsetlab_experiments.spec.grid import expand
 from subsetlab_experiments.spec.model import parse_spec
 

@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from subsetlab_experiments.analysis import with_proofs
+from subsetlab_experiments.analysis import with_known, with_proofs
+from subsetlab_experiments.analysis.known import NOTHING_KNOWN
 
 DEFAULTS = {
     "instance_id": 1,
@@ -36,6 +37,8 @@ DEFAULTS = {
     "setup_seconds": 0.0,
     "cpu_model": "Test CPU",
     "code": "abc",
+    "repeat": 0,
+    "trace": None,
 }
 DATASET = dict.fromkeys(
     ["size", "size_class", "regime", "correlation", "rho", "example", "snr", "snr_definition"]
@@ -54,10 +57,11 @@ QUEUED = {"status": "queued"} | dict.fromkeys(
 FAILED = QUEUED | {"status": "failed", "stop_reason": "error"}
 
 
-def frame(*rows):
+def frame(*rows, outside=NOTHING_KNOWN):
     """A frame from what each run has other than the defaults."""
     runs = pd.DataFrame([DEFAULTS | row for row in rows], columns=list(DEFAULTS))
-    return with_proofs(runs.assign(id=range(len(runs))))
+    runs = runs.assign(id=range(len(runs)), method=runs["solver"], identity=runs["instance_id"])
+    return with_proofs(with_known(runs, outside))
 
 
 def study(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, TypeVar
 
-from fastapi import Path, Query, Response
+from fastapi import Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
@@ -28,6 +28,13 @@ class Paging(BaseModel, frozen=True):
 
 
 PagingQuery = Annotated[Paging, Query()]
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+RawBody = Annotated[bytes, Depends(_body)]
 
 
 def download(content: bytes | str | Iterable[str], media_type: str, filename: str) -> Response:

@@ -5,14 +5,14 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from subsetlab_api import actions
 from subsetlab_api.openapi import SPEC_BODY
-from subsetlab_api.routes.common import PagingQuery, PathId, file_route
+from subsetlab_api.routes.common import PagingQuery, PathId, RawBody, file_route
 from subsetlab_api.service import Service, ServiceDep
 from subsetlab_core.fields import Text
 from subsetlab_db import experiments
@@ -27,10 +27,7 @@ _EVENT_SECONDS = 0.5
 
 class SubmitQuery(BaseModel, frozen=True, extra="forbid"):
     dry_run: bool = Field(False, description="Only check the spec and count its runs.")
-
-
-async def _body(request: Request) -> bytes:
-    return await request.body()
+    reuse: bool = Field(False, description="Take over finished runs that are the same in all.")
 
 
 @router.post(
@@ -42,7 +39,7 @@ async def _body(request: Request) -> bytes:
 )
 def submit_experiment(
     service: ServiceDep,
-    body: Annotated[bytes, Depends(_body)],
+    body: RawBody,
     response: Response,
     query: Annotated[SubmitQuery, Query()],
     key: Annotated[Text | None, Header(alias="Idempotency-Key")] = None,
@@ -52,7 +49,7 @@ def submit_experiment(
     if query.dry_run:
         response.status_code = 200
         return actions.dry_run(service, spec)
-    experiment, is_new = actions.submit(service, spec, key)
+    experiment, is_new = actions.submit(service, spec, key, reuse=query.reuse)
     response.headers["Location"] = f"experiments/{experiment.id}"
     if not is_new:
         response.headers["Idempotent-Replayed"] = "true"
@@ -69,6 +66,12 @@ def list_experiments(service: ServiceDep, paging: PagingQuery) -> Page[Experimen
 @router.get("/{id}")
 def get_experiment(service: ServiceDep, id: PathId) -> Experiment:
     return actions.look_up(service, id)
+
+
+@router.get("/{id}/outdated")
+def list_outdated(service: ServiceDep, id: PathId, paging: PagingQuery) -> Page[str]:
+    """Its solvers whose code has changed since they ran, or can no longer be loaded."""
+    return paging.page_of(actions.outdated(service, id))
 
 
 @router.delete("/{id}", status_code=204)

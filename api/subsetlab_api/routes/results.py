@@ -1,21 +1,24 @@
 """The analysis of an experiment, finished or not. Every route takes the filters of its runs."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import Field
 
 from subsetlab_api import actions
+from subsetlab_api.reporting import drawing_of, report_html
 from subsetlab_api.routes.common import Limit, Paging, PathId, download, file_route
-from subsetlab_api.service import ServiceDep
+from subsetlab_api.service import Service, ServiceDep
 from subsetlab_core.errors import suggestion
-from subsetlab_db import frames
+from subsetlab_core.states import ExperimentStatus
 from subsetlab_db.errors import NotFoundError
+from subsetlab_db.filters import RunFilter
 from subsetlab_db.records import Page
-from subsetlab_db.runs import RunFilter
 from subsetlab_experiments import analysis, figures, report
-from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, TableFormat, render_table
-from subsetlab_experiments.spec.files import spec_yaml
+from subsetlab_experiments.analysis.known import records_beaten
+from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, TableFormat
+from subsetlab_experiments.spec.model import Spec
 
 router = APIRouter(prefix="/experiments/{id}", tags=["results"])
 
@@ -35,13 +38,33 @@ class SummaryQuery(Grouping, Paging):
     limit: Limit = 1000
 
 
-class PlotQuery(RunFilter):
+class LimitedQuery(RunFilter):
     drop_limited: bool = Field(
         False, description="Profiles leave out problems on which a run failed or hit a limit."
     )
 
 
-class ProfileQuery(PlotQuery):
+class PlotQuery(LimitedQuery):
+    width: figures.Width | None = Field(None, description="A journal's one column, or its two.")
+
+
+class CompareQuery(RunFilter):
+    pair: list[str] = Field([], description="Solvers to compare, as LABEL_A=LABEL_B.")
+
+    def compared(self, service: Service, a: int, b: int) -> analysis.Comparison:
+        first, second = (actions.look_up(service, each) for each in (a, b))
+        found = analysis.compare(service.frame(a, self), service.frame(b, self), self.pair)
+        found.warnings.extend(
+            f"Experiment {each.id} is {each.status}, so only its finished runs count."
+            for each in (first, second)
+            if each.status != ExperimentStatus.DONE
+        )
+        if Spec.model_validate(first.spec).limits != Spec.model_validate(second.spec).limits:
+            found.warnings.append("They ran under different limits of time or memory.")
+        return found
+
+
+class ProfileQuery(LimitedQuery):
     measure: analysis.Measure = "cpu"
 
 
@@ -73,10 +96,10 @@ def list_refutations(
 def list_warnings(
     service: ServiceDep, id: PathId, query: Annotated[ListQuery, Query()]
 ) -> Page[str]:
-    """Reasons to doubt the results: void proofs, and mixtures of code or of processors."""
+    """Void proofs, mixtures of code or of processors, and shipped best values that were beaten."""
     runs = service.frame(id)
     void = [refutation.message for refutation in analysis.refutations(runs)]
-    return query.page_of([*void, *report.mixtures(runs)])
+    return query.page_of([*void, *report.mixtures(runs), *records_beaten(runs)])
 
 
 @router.get("/profile")
@@ -98,7 +121,9 @@ def download_table(
 ) -> Response:
     """One of the report's tables, as CSV, Markdown or LaTeX."""
     _check_known("table", name, report.TABLES)
-    text = render_table(report.build_table(name, service.frame(id, query), query.axes()), format)
+    text = report.render_table(
+        report.build_table(name, service.frame(id, query), query.axes()), format
+    )
     return download(text, TABLE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
 
 
@@ -120,8 +145,9 @@ def download_plot(
 ) -> Response:
     """One of the report's figures."""
     _check_known("figure", name, figures.FIGURES)
-    solvers, frame = actions.look_up(service, id).solvers, service.frame(id, query)
-    picture = figures.render_once(name, frame, format, solvers, drop_limited=query.drop_limited)
+    plain = drawing_of(actions.look_up(service, id))
+    drawing = replace(plain, format=format, width=query.width, drop_limited=query.drop_limited)
+    [picture] = figures.render_once([name], service.frame(id, query), drawing)
     return download(picture, figures.FIGURE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
 
 
@@ -130,22 +156,15 @@ def download_report(
     service: ServiceDep, id: PathId, where: Annotated[RunFilter, Query()]
 ) -> Response:
     """One HTML page that needs no other file."""
-    found = actions.look_up(service, id)
-    with service.database.read() as connection:
-        environments = frames.environments(connection, id)
-    whole = service.frame(id)
-    about = report.About(
-        found.name,
-        found.status,
-        found.created_at,
-        spec_yaml(found.spec),
-        found.solvers,
-        environments,
-        found.notes,
-        analysis.refutations(whole),
-    )
-    page = report.render_report(frames.filtered(whole, where), about)
-    return download(page, "text/html", f"experiment-{id}-report.html")
+    return download(report_html(service, id, where), "text/html", f"experiment-{id}-report.html")
+
+
+@router.get("/compare/{other}")
+def compare_experiments(
+    service: ServiceDep, id: PathId, other: PathId, query: Annotated[CompareQuery, Query()]
+) -> analysis.Comparison:
+    """Experiment B, `other`, against this one, A, on the problems that they share."""
+    return query.compared(service, id, other)
 
 
 def _check_known(kind: str, name: str, names: tuple[str, ...]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from subsetlab_core.states import RunStatus, StopReason
-from subsetlab_db.runs import RunFilter
+from subsetlab_db.filters import RunFilter
 
 OUTCOMES: dict[str, Sequence[str]] = {"status": list(RunStatus), "stop_reason": list(StopReason)}
 
@@ -20,8 +20,11 @@ class Filter:
 def offered(values: Mapping[str, Sequence[Any]], where: RunFilter) -> list[Filter]:
     """The filters that tell some runs apart, and any filter that is in use."""
     filters = []
-    for name in RunFilter.model_fields:
-        taken, picked = values.get(name, ()), getattr(where, name)
+    given = where.given()
+    for name in dict.fromkeys([*RunFilter.model_fields, *values]):
+        taken, picked = values.get(name, ()), given.get(name, [])
+        # A swept parameter's values come as text.
+        picked = [{str(value): value for value in taken}.get(each, each) for each in picked]
         known = [value for value in dict.fromkeys([*taken, *picked]) if value is not None]
         if not any(isinstance(value, str) for value in known):
             known.sort()

@@ -5,19 +5,20 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
+from subsetlab_api import actions
 from subsetlab_api.routes.common import PathId
-from subsetlab_api.routes.results import Grouping, PlotQuery
+from subsetlab_api.routes.results import CompareQuery, Grouping, PlotQuery
 from subsetlab_api.service import Service, ServiceDep
 from subsetlab_api.web import filters
 from subsetlab_api.web.paging import PageNumber, Pager
 from subsetlab_api.web.rendering import render
 from subsetlab_core.states import StopReason
 from subsetlab_db import experiments, frames, runs
+from subsetlab_db.filters import RunFilter, filtered
 from subsetlab_db.fleet import workers
 from subsetlab_db.records import Run
-from subsetlab_db.runs import RunFilter
 from subsetlab_experiments import analysis, figures, report
-from subsetlab_experiments.spec.axes import AXES, dataset_labels
+from subsetlab_experiments.spec.axes import INSTANCE_AXES, dataset_labels
 from subsetlab_experiments.spec.files import spec_yaml
 
 router = APIRouter(prefix="/experiments/{id}")
@@ -34,7 +35,7 @@ def results_page(
     request: Request, service: ServiceDep, id: PathId, query: Annotated[PlotQuery, Query()]
 ) -> Response:
     shared, whole = _shared(service, id, query), service.frame(id)
-    frame = frames.filtered(whole, query)
+    frame = filtered(whole, query)
     return render(
         request,
         "ranking.html",
@@ -45,8 +46,52 @@ def results_page(
         headline=report.headline(frame),
         notices=report.notices(frame),
         ranking=report.build_table("ranking", frame),
+        figures=[info for info in figures.available(frame) if info.name in figures.LEADING],
+    )
+
+
+@router.get("/figures")
+def figures_page(
+    request: Request, service: ServiceDep, id: PathId, query: Annotated[PlotQuery, Query()]
+) -> Response:
+    shared, frame = _shared(service, id, query), service.frame(id, query)
+    return render(
+        request,
+        "figures.html",
+        **shared,
+        matching=len(frame),
+        has_results=report.has_results(frame),
         figures=figures.available(frame),
         drop_limited=query.drop_limited,
+        width=query.width,
+    )
+
+
+@router.get("/compare")
+def choose_comparison(
+    request: Request, service: ServiceDep, id: PathId, where: Annotated[RunFilter, Query()]
+) -> Response:
+    with service.database.read() as connection:
+        others = experiments.sharing_instances(connection, id, _PAGE_SIZE)
+    return render(request, "compare.html", **_shared(service, id, where), others=others)
+
+
+@router.get("/compare/{other}")
+def comparison_page(
+    request: Request,
+    service: ServiceDep,
+    id: PathId,
+    other: PathId,
+    query: Annotated[CompareQuery, Query()],
+) -> Response:
+    comparison = query.compared(service, id, other)
+    return render(
+        request,
+        "comparison.html",
+        a=actions.look_up(service, id),
+        b=actions.look_up(service, other),
+        comparison=comparison,
+        tables=report.comparison_tables(comparison),
     )
 
 
@@ -55,7 +100,7 @@ def tables_page(
     request: Request, service: ServiceDep, id: PathId, query: Annotated[Grouping, Query()]
 ) -> Response:
     shared, whole = _shared(service, id, query), service.frame(id)
-    frame = frames.filtered(whole, query)
+    frame = filtered(whole, query)
     by = query.axes() or report.summary_axes(frame)
     tables = report.detail_tables(frame, by)
     return render(
@@ -88,7 +133,7 @@ def run_page(request: Request, service: ServiceDep, id: PathId, run_id: PathId) 
     with service.database.read() as connection:
         experiment, run = experiments.get(connection, id), runs.get(connection, id, run_id)
         same_problem = RunFilter(instance_id=[run.instance_id], k=[run.k])
-        rivals = runs.page(connection, id, same_problem, len(experiment.solvers)).items
+        rivals = runs.page(connection, id, same_problem, _PAGE_SIZE).items
         labels: dict[Any, str] = dataset_labels(runs.dataset_keys(connection, id))
     return render(
         request,
@@ -98,7 +143,7 @@ def run_page(request: Request, service: ServiceDep, id: PathId, run_id: PathId) 
         instance=labels.get((run.dataset, run.target, run.variant), run.size),
         rivals=rivals,
         refutations=_refutations(service, id, rivals, run.id),
-        axes=AXES,
+        axes=[*INSTANCE_AXES, "k"],
     )
 
 
@@ -110,7 +155,7 @@ def spec_page(
     with service.database.read() as connection:
         environments = frames.environments(connection, id)
     text = spec_yaml(shared["experiment"].spec)
-    return render(request, "spec.html", **shared, text=text, environments=environments)
+    return render(request, "spec.html", **shared, text=text, environments=environments.values())
 
 
 def _refutations(
@@ -133,11 +178,11 @@ def _shared(
     with service.database.read() as connection:
         experiment, slots = experiments.get(connection, id), workers.live_slots(connection)
         axes = runs.axis_values(connection, id)
-    values = {**axes, "solver": experiment.solvers, **(more or {})}
+    values = {**axes, **(more or {})}
     return {
         "experiment": experiment,
         "slots": slots,
-        "axes": AXES,
+        "axes": [axis for axis in axes if axis != "solver"],
         "filters": filters.offered(values, where),
         "where": where.given(),
     }

@@ -10,8 +10,8 @@ from subsetlab_api.plugins import current_plugins
 from subsetlab_core.errors import InputError
 from subsetlab_core.limits import Limits
 from subsetlab_experiments.spec.files import read_spec
-from subsetlab_experiments.spec.grid import count_runs, expand
-from subsetlab_experiments.spec.solvers import check_solvers
+from subsetlab_experiments.spec.grid import check_run_count, count_runs, expand
+from subsetlab_experiments.spec.solvers import check_solvers, repeats_of, solver_warnings
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,12 @@ def quick_check(text: str, limits: Limits) -> Verdict:
         spec = read_spec(text.encode(), limits)
         instances = expand(spec, limits)
         with current_plugins():
-            check_solvers(spec)
+            solvers = check_solvers(spec)
+        check_run_count(runs := count_runs(spec, instances, repeats_of(spec, solvers)), limits)
     except InputError as error:
         return verdict_on_error(text, error)
     complete = not any(instance.source for instance in instances)
-    return Verdict(count_runs(spec, instances), len(instances), complete=complete)
+    return Verdict(runs, len(instances), list(solver_warnings(spec, solvers)), complete)
 
 
 def verdict_on_error(text: str, error: InputError) -> Verdict:

@@ -28,6 +28,13 @@ def with_known(runs: pd.DataFrame, outside: pd.DataFrame = NOTHING_KNOWN) -> pd.
     return runs.assign(shipped_rss=shipped, outside_rss=np.fmin(runs["outside_rss"], shipped))
 
 
+def knows_more(runs: pd.DataFrame) -> bool:
+    """Whether the values from outside say anything that the experiment's own best does not."""
+    is_better = relative_gap(runs["best_rss"], runs["outside_rss"], runs["tss"]) > 0
+    is_alone = runs["solver"].nunique() == 1 and runs["shipped_rss"].notna().any()
+    return bool(is_better.any() or is_alone)
+
+
 def records_beaten(runs: pd.DataFrame) -> list[str]:
     """A sentence for each solver that has beaten a shipped best known value."""
     margin = relative_gap(runs["shipped_rss"] * (1 - PROOF_TOLERANCE), runs["rss"], runs["tss"])

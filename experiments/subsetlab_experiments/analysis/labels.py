@@ -27,6 +27,20 @@ def dataset_label_by_instance(runs: pd.DataFrame) -> dict[int, str]:
     return {instance_id: labels[key] for instance_id, key in keys.items()}
 
 
+def instance_labels(runs: pd.DataFrame) -> dict[int, str]:
+    """A data set's label, or a generated instance's size and the axes that tell it apart."""
+    generated = runs[runs["dataset"].isna()].drop_duplicates("instance_id")
+    words = generated["size"].astype("str")
+    for axis in "regime", "correlation", "snr_definition":
+        if generated[axis].nunique() > 1:
+            words += ", " + generated[axis].astype("str")
+    for axis in "rho", "example", "snr", "k0", "replicate":
+        if generated[axis].nunique() > 1:
+            words += f", {axis} " + generated[axis].map("{:g}".format)
+    named = dict(zip(generated["instance_id"], words, strict=True))
+    return named | dataset_label_by_instance(runs)
+
+
 def _dataset_keys(runs: pd.DataFrame) -> dict[int, DatasetKey]:
     columns = runs[["instance_id", *DATASET_AXES]]
     instances = columns[runs["dataset"].notna()].drop_duplicates("instance_id")

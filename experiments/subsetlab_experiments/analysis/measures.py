@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from subsetlab_core.states import RunStatus, StopReason
 from subsetlab_solvers.contract import Floats
@@ -44,6 +44,8 @@ def measures(runs: pd.DataFrame) -> pd.DataFrame:
         return np.where(done, runs[column].to_numpy(dtype=float, na_value=np.nan), np.nan)
 
     rss, tss, cpu = when_done("rss"), when_done("tss"), when_done("cpu_seconds")
+    best = when_done("best_rss")
+    known = np.fmin(best, when_done("outside_rss"))
     return pd.DataFrame(
         {
             "done": done,
@@ -52,7 +54,9 @@ def measures(runs: pd.DataFrame) -> pd.DataFrame:
             "limited": (done | failed) & runs["stop_reason"].isin(LIMITS).to_numpy(),
             "rss": rss,
             "tss": tss,
-            "gap": relative_gap(rss, when_done("best_rss"), tss),
+            "gap": relative_gap(rss, best, tss),
+            "known": known,
+            "known_gap": relative_gap(rss, known, tss),
             "cpu": cpu,
             "total_cpu": cpu + np.nan_to_num(when_done("setup_seconds")),
             "recovery": when_done("recovery"),
@@ -61,14 +65,19 @@ def measures(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def by_problem(runs: pd.DataFrame, *columns: pd.Series) -> tuple[list[str], list[NDArray[Any]]]:
-    """The solvers, and each column as a (problems, solvers) array: NaN or False with no run."""
+def by_problem(runs: pd.DataFrame, *columns: pd.Series) -> tuple[list[str], list[Floats]]:
+    """The solvers, and each column as a (problems, solvers) array of means over the repeats.
+
+    NaN values are left out of a mean. An entry with no other values is NaN.
+    """
     problem = runs.groupby(PROBLEM, sort=False).ngroup().to_numpy()
     solver, solvers = pd.factorize(runs["solver"])
     shape = (problem.max(initial=-1) + 1, len(solvers))
+    cell = problem * len(solvers) + solver
     arrays = []
     for column in columns:
-        array = np.full(shape, False if column.dtype == bool else np.nan)
-        array[problem, solver] = column.to_numpy()
+        means = column.astype(float).groupby(cell).mean()
+        array = np.full(shape, np.nan)
+        array.flat[means.index.to_numpy()] = means.to_numpy()
         arrays.append(array)
     return list(solvers), arrays

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from scipy.special import bdtr
 
 from subsetlab_experiments.analysis.measures import by_problem, measures, relative_gap
+from subsetlab_solvers.contract import Floats
 
 
 class PairRow(BaseModel):
@@ -26,18 +27,11 @@ class PairRow(BaseModel):
 
 
 def pairwise(runs: pd.DataFrame) -> list[PairRow]:
-    """Every pair of solvers once, in order of appearance. A failed run loses to any answer."""
-    measured = measures(runs)
-    solvers, (rss, tss, done, failed) = by_problem(
-        runs, measured["rss"], measured["tss"], measured["done"], measured["failed"]
-    )
+    """Every pair of solvers once, in order of appearance."""
+    solvers, results = results_by_problem(runs)
 
     def outcome(a: int, b: int) -> tuple[int, int, int]:
-        behind = relative_gap(rss[:, a], rss[:, b], tss[:, a])
-        ahead = relative_gap(rss[:, b], rss[:, a], tss[:, a])
-        wins = (ahead > 0) | (done[:, a] & failed[:, b])
-        losses = (behind > 0) | (failed[:, a] & done[:, b])
-        return int(wins.sum()), int(((ahead == 0) & (behind == 0)).sum()), int(losses.sum())
+        return tally(verdicts(results[..., a], results[..., b]))
 
     pairs = list(combinations(range(len(solvers)), 2))
     outcomes = [outcome(a, b) for a, b in pairs]
@@ -56,6 +50,29 @@ def pairwise(runs: pd.DataFrame) -> list[PairRow]:
             pairs, outcomes, p_values, holm(p_values), strict=True
         )
     ]
+
+
+def results_by_problem(runs: pd.DataFrame) -> tuple[list[str], Floats]:
+    """The solvers, and an array (3, problems, solvers) of mean RSS, TSS and share failed."""
+    measured = measures(runs)
+    failed = measured["failed"].where(measured["finished"])
+    solvers, arrays = by_problem(runs, measured["rss"], measured["tss"], failed)
+    return solvers, np.array(arrays)
+
+
+def verdicts(own: Floats, rival: Floats) -> Floats:
+    """On each problem: 1 for a win, 0 for a tie, −1 for a loss, or NaN if there is no contest.
+
+    Whoever failed less often wins. Otherwise the lower mean RSS does.
+    """
+    (rss, tss, failed), (rival_rss, _, rival_failed) = own, rival
+    on_rss = np.sign(relative_gap(rival_rss, rss, tss) - relative_gap(rss, rival_rss, tss))
+    return np.where(failed == rival_failed, on_rss, np.sign(rival_failed - failed))
+
+
+def tally(signs: Floats) -> tuple[int, int, int]:
+    """Wins, ties and losses."""
+    return int((signs > 0).sum()), int((signs == 0).sum()), int((signs < 0).sum())
 
 
 def sign_test(wins: int, losses: int) -> float:

@@ -49,7 +49,8 @@ def performance_profile(
 
     A failed run is unsolved, so its solver's curve ends below 1. So is a run that hit a limit in a
     profile of time, but its answer counts in one of RSS. `drop_limited` leaves out every problem
-    on which a run failed or hit a limit, as Singh and Sun do.
+    on which a run failed or hit a limit, as Singh and Sun do. Repeats are averaged, and a problem
+    is unsolved if one of them is.
     """
     if measure not in get_args(Measure):
         hint = suggestion(measure, get_args(Measure))
@@ -61,8 +62,8 @@ def performance_profile(
     limited = measured["limited"]
     cost = measured["gap"] if measure == "rss" else measured[measure].mask(limited)
     counts = measured["done"] & ~limited if drop_limited else measured["finished"]
-    solvers, (costs, counted) = by_problem(runs, cost, counts)
-    costs = costs[counted.all(axis=1)]
+    solvers, (costs, unsolved, counted) = by_problem(runs, cost, cost.isna(), counts)
+    costs = np.where(unsolved > 0, np.nan, costs)[(counted == 1).all(axis=1)]
     if measure == "rss":
         ratios = 1 + costs / 100
     else:

@@ -1,4 +1,4 @@
-"""Checking solvers' proofs and lower bounds against the other runs of their experiment."""
+"""Checking solvers' proofs and lower bounds against every better set that is known."""
 
 from typing import Any
 
@@ -25,8 +25,8 @@ class Refutation(BaseModel):
     k: int
     optimal: bool = Field(description="Whether the run claimed a proof, or only a lower bound.")
     claimed_rss: float = Field(description="The RSS that it claimed no set could beat.")
-    rival: str
-    rival_run_id: int
+    rival: str | None = Field(description="Null if the better set is from outside the experiment.")
+    rival_run_id: int | None
     rival_k: int
     rival_rss: float
 
@@ -38,20 +38,24 @@ class Refutation(BaseModel):
         claimed, reached = (f"{rss:,.{digits}g}" for rss in (self.claimed_rss, self.rival_rss))
         claim = f"an RSS of {claimed} is optimal" if self.optimal else f"no RSS is below {claimed}"
         total = f" In all, {self.refuted_runs:,} of its runs are refuted."
+        beaten = (
+            f"{self.rival} reached {reached} at k = {self.rival_k} (run {self.rival_run_id})"
+            if self.rival
+            else f"a set with {reached} is known from outside this experiment"
+        )
         return (
             f"The proofs and lower bounds of {self.solver} are void in this experiment. "
             f"On instance {self.instance_id}, {self.instance}, at k = {self.k}, it claimed that "
-            f"{claim} (run {self.run_id}), but {self.rival} reached {reached} at "
-            f"k = {self.rival_k} (run {self.rival_run_id}).{total if self.refuted_runs > 1 else ''}"
+            f"{claim} (run {self.run_id}), but {beaten}.{total if self.refuted_runs > 1 else ''}"
         )
 
 
 def with_proofs(runs: pd.DataFrame) -> pd.DataFrame:
-    """Add `best_rss`, `refuted_by`, `proven_by_solver` and `proven` to a whole experiment's runs.
+    """Add `best_rss` and the verdicts on proofs to a whole experiment's runs.
 
     A run's proof or lower bound is refuted by a run on the same instance, with the same or a
-    smaller k, whose RSS is lower by more than a proof's tolerance and rounding. One refuted run
-    voids every proof of its solver.
+    smaller k, whose RSS is lower by more than a proof's tolerance and rounding, or by such a
+    value from outside. One refuted run voids every proof of its solver.
     """
     rss, claimed = runs["rss"].astype(float), _claimed_rss(runs)
     problem = runs.groupby(PROBLEM, sort=False).ngroup()
@@ -63,12 +67,17 @@ def with_proofs(runs: pd.DataFrame) -> pd.DataFrame:
     holder = runs["id"].iloc[order].astype("Int64").where(ordered == least).ffill()
     least, holder = least.reindex(runs.index), holder.reindex(runs.index)
 
-    refuted = relative_gap(claimed * (1 - PROOF_TOLERANCE), least, runs["tss"]) > 0
+    inside, outside = (
+        relative_gap(claimed * (1 - PROOF_TOLERANCE), reached, runs["tss"]) > 0
+        for reached in (least, runs["outside_rss"])
+    )
+    refuted = inside | outside
     void = runs["solver"].isin(runs["solver"][refuted].unique())
     stands = runs["stop_reason"].isin([StopReason.OPTIMAL]) & ~void
     return runs.assign(
         best_rss=rss.groupby(problem).transform("min"),
-        refuted_by=holder.where(refuted),
+        refuted=refuted,
+        refuted_by=holder.where(inside),
         proven_by_solver=stands,
         proven=problem.isin(problem[stands]),
     )
@@ -79,19 +88,23 @@ def refutations(runs: pd.DataFrame, prefer_run: int | None = None) -> list[Refut
 
     `runs` is a whole experiment, as `with_proofs` returns it.
     """
-    refuted = runs[runs["refuted_by"].notna()]
+    refuted = runs[runs["refuted"]]
     if refuted.empty:
         return []
     by_id, labels = runs.set_index("id"), dataset_label_by_instance(runs)
-    claimed, reached = _claimed_rss(refuted), by_id["rss"].loc[refuted["refuted_by"]]
+    claimed = _claimed_rss(refuted)
+    reached = refuted["refuted_by"].map(by_id["rss"]).astype(float).fillna(refuted["outside_rss"])
     excess = relative_gap(claimed, reached, refuted["tss"])
     refuted = refuted.assign(
-        claimed_rss=claimed, excess=np.where(refuted["id"] == prefer_run, np.inf, excess)
+        claimed_rss=claimed,
+        reached=reached,
+        excess=np.where(refuted["id"] == prefer_run, np.inf, excess),
     )
     found = []
     for _, own in refuted.groupby("solver", sort=False):
         run: Any = own.loc[own["excess"].idxmax()]
-        rival = by_id.loc[run["refuted_by"]]
+        rival_id = None if pd.isna(run["refuted_by"]) else run["refuted_by"]
+        rival = {"solver": None, "k": run["k"]} if rival_id is None else by_id.loc[rival_id]
         found.append(
             Refutation(
                 solver=run["solver"],
@@ -103,9 +116,9 @@ def refutations(runs: pd.DataFrame, prefer_run: int | None = None) -> list[Refut
                 optimal=run["stop_reason"] == StopReason.OPTIMAL,
                 claimed_rss=run["claimed_rss"],
                 rival=rival["solver"],
-                rival_run_id=run["refuted_by"],
+                rival_run_id=rival_id,
                 rival_k=rival["k"],
-                rival_rss=rival["rss"],
+                rival_rss=run["reached"],
             )
         )
     return found

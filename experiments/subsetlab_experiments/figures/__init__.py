@@ -1,14 +1,24 @@
 """An experiment's figures. matplotlib is loaded only when one is drawn."""
 
 from subsetlab_experiments.figures.cache import render_once
-from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureFormat
-from subsetlab_experiments.figures.catalogue import FIGURES, FigureInfo, available, render
+from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureFormat, Width
+from subsetlab_experiments.figures.catalogue import (
+    FIGURES,
+    LEADING,
+    Drawing,
+    FigureInfo,
+    available,
+    render,
+)
 
 __all__ = [
     "FIGURES",
     "FIGURE_MEDIA_TYPES",
+    "LEADING",
+    "Drawing",
     "FigureFormat",
     "FigureInfo",
+    "Width",
     "available",
     "render",
     "render_once",

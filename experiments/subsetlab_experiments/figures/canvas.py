@@ -12,6 +12,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from subsetlab_experiments.figures.facets import Panel, PanelLayout
 from subsetlab_experiments.figures.styles import SolverStyle, shortened, width
 
@@ -25,6 +27,10 @@ FIGURE_MEDIA_TYPES: dict[FigureFormat, str] = {
     "png": "image/png",
     "pdf": "application/pdf",
 }
+
+# A journal's one column, or its two.
+Width = Literal["single", "double"]
+_INCHES: dict[Width, float] = {"single": 3.4, "double": 7.0}
 
 MUTED = "#5a6575"
 LETTER = 0.075  # inches that a letter of a label takes, generously
@@ -73,6 +79,7 @@ class Canvas:
 
     figure: "Figure"
     styles: Mapping[str, SolverStyle]
+    width: Width | None = None
 
     def panels(
         self,
@@ -86,9 +93,12 @@ class Canvas:
         shared_y: bool = True,
     ) -> list[tuple["Axes", Panel]]:
         """Lay out titled axes under a legend. `height` is a panel's, `left` the margin's."""
+        if self.width == "single":
+            layout = PanelLayout([panel for panel in layout.panels if len(panel.runs)], columns=1)
+            height, left = min(height, 2.0) if lines else height, min(left, 1.7)
         panels = layout.panels[:_MOST_PANELS]
         rows = math.ceil(len(panels) / layout.columns)
-        across = 7.2 if layout.columns < 3 else 9.6
+        across = _INCHES[self.width] if self.width else 7.2 if layout.columns < 3 else 9.6
         gap_x, gap_y, right, bottom = 0.25 if shared_y else left, 0.6, 0.25, 0.55
         panel_width = (across - left - right - (layout.columns - 1) * gap_x) / layout.columns
         titles = [_wrapped(panel.title, int(panel_width / LETTER)) for panel in panels]
@@ -125,15 +135,25 @@ class Canvas:
         """Plot in the solver's style."""
         axes.plot(x, y, **_line_style(self.styles[solver]) | style)
 
+    def bars(self, axes: "Axes", solver: str, x: Any, y: Any) -> None:
+        """A thin line for each interval. `x` and `y` each have a row of the two ends for each."""
+        x, y = (
+            np.column_stack([np.reshape(v, (-1, 2)), np.full(np.size(v) // 2, np.nan)])
+            for v in (x, y)
+        )
+        axes.plot(x.ravel(), y.ravel(), color=self.styles[solver].colour, linewidth=0.7, alpha=0.6)
+
     def say_empty(self) -> None:
-        self.figure.set_size_inches(7.2, 1.6)
+        self.figure.set_size_inches(_INCHES[self.width] if self.width else 7.2, 1.6)
         self.figure.text(0.5, 0.5, "No results yet", ha="center", va="center", color=MUTED, size=11)
 
     def _legend(self, across: float, lines: bool) -> float:
         """Draw the legend along the top, and return the inches that it takes."""
         from matplotlib.lines import Line2D
 
-        labels = [shortened(solver, 80) for solver in self.styles]
+        labels = [
+            shortened(solver, min(80, int((across - 0.7) / LETTER))) for solver in self.styles
+        ]
         handle = 0.4 if lines else 0.15
         entry = handle + 0.25 + LETTER * max(map(width, labels))
         rows = math.ceil(len(labels) / max(1, int(across / entry)))
@@ -155,7 +175,10 @@ class Canvas:
 
 
 def drawn(
-    draw: Callable[[Canvas], None], styles: Mapping[str, SolverStyle], format: FigureFormat
+    draw: Callable[[Canvas], None],
+    styles: Mapping[str, SolverStyle],
+    format: FigureFormat,
+    width: Width | None,
 ) -> bytes:
     """The file of what `draw` puts on a new canvas. Safe to call from several threads."""
     from matplotlib import font_manager, style
@@ -166,7 +189,7 @@ def drawn(
     with _LOCK, style.context(settings, after_reset=True), warnings.catch_warnings():
         # SVG keeps such a character for the reader's fonts; PNG and PDF show a placeholder.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        canvas = Canvas(Figure(), styles)
+        canvas = Canvas(Figure(), styles, width)
         draw(canvas)
         file = io.BytesIO()
         canvas.figure.savefig(file, format=format, metadata=_METADATA[format])

@@ -9,8 +9,14 @@ import pandas as pd
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import TIME_FLOOR, Measure
 from subsetlab_experiments.analysis.measures import PROBLEM
-from subsetlab_experiments.figures import boxes, trends
-from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, Canvas, FigureFormat, drawn
+from subsetlab_experiments.figures import anytime, boxes, trends
+from subsetlab_experiments.figures.canvas import (
+    FIGURE_MEDIA_TYPES,
+    Canvas,
+    FigureFormat,
+    Width,
+    drawn,
+)
 from subsetlab_experiments.figures.facets import CORRELATIONS, REGIMES, with_facets
 from subsetlab_experiments.figures.profiles import profiles
 from subsetlab_experiments.figures.styles import solver_styles
@@ -19,6 +25,7 @@ _BOXES = (
     "Boxes span the quartiles, with the solver's marker at the median; whiskers reach 1.5 IQR and "
     "+ marks outliers. The scale is linear up to 0.1% and logarithmic above."
 )
+_BARS = "Bars are 95% intervals."
 _SOURCES = "OD is overdetermined and UD underdetermined, followed by the kind of correlation."
 _TIMES = f"Times under {1000 * TIME_FLOOR:g} ms tie. A run that failed or hit a limit is unsolved."
 _PROFILES: dict[Measure, tuple[str, str]] = {
@@ -38,6 +45,16 @@ class FigureInfo:
     name: str
     title: str
     caption: str
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """`solvers` has all the experiment's labels with their solvers' names, to fix their colours."""
+
+    solvers: tuple[tuple[str, str], ...] = ()
+    format: FigureFormat = "svg"
+    width: Width | None = None
+    drop_limited: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,52 +85,61 @@ def available(runs: pd.DataFrame) -> list[FigureInfo]:
     return [entry.info for entry in _catalogue().values() if entry.suits(problems)]
 
 
-def render(
-    name: str,
-    runs: pd.DataFrame,
-    format: FigureFormat,
-    solvers: Sequence[str],
-    *,
-    drop_limited: bool = False,
-) -> bytes:
-    """One of `FIGURES` as a file. `solvers`, all the experiment's labels, fixes their colours."""
+def render(name: str, runs: pd.DataFrame, drawing: Drawing) -> bytes:
+    """One of `FIGURES` as a file."""
+    format = drawing.format
     if name not in FIGURES:
         raise InputError(f"unknown figure {name!r}; {suggestion(name, FIGURES)}", field="name")
     if format not in FIGURE_MEDIA_TYPES:
         hint = suggestion(format, FIGURE_MEDIA_TYPES)
         raise InputError(f"unknown format {format!r}; {hint}", field="format")
 
-    entry = _catalogue(drop_limited)[name]
+    entry = _catalogue(drawing.drop_limited)[name]
     shown = entry.select(with_facets(runs))
     if shown["gap"].isna().all():
-        return drawn(Canvas.say_empty, {}, format)
-    present = shown["solver"].unique().tolist()
-    styles = {
-        s: solver_style
-        for s, solver_style in solver_styles([*solvers, *present]).items()
-        if s in present
-    }
-    return drawn(lambda canvas: entry.draw(canvas, shown), styles, format)
+        return drawn(Canvas.say_empty, {}, format, drawing.width)
+    present = {label: label for label in shown["solver"].unique()}
+    every = solver_styles(dict(drawing.solvers) or present)
+    styles = {label: style for label, style in every.items() if label in present}
+    return drawn(lambda canvas: entry.draw(canvas, shown), styles, format, drawing.width)
 
 
 def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
     entries = [
-        _Entry(FigureInfo("gap-boxes", "Relative gap", f"{_BOXES} {_SOURCES}"), boxes.overview),
-        *(_profile(measure, False, drop_limited) for measure in _PROFILES),
         _Entry(
             FigureInfo(
                 "quality-time",
                 "Quality against time",
                 "Each solver over all its problems. The line shows the best quality reached "
-                "within each time.",
+                f"within each time. {_BARS}",
             ),
             trends.quality_against_time,
         ),
+        _Entry(FigureInfo("gap-boxes", "Relative gap", f"{_BOXES} {_SOURCES}"), boxes.overview),
+        _Entry(
+            FigureInfo(
+                "anytime",
+                "Gap over time",
+                "The mean gap of the best set so far, with its 95% interval. A solver that has no "
+                "set yet counts as the model with no columns. Set-up is not counted.",
+            ),
+            anytime.gap_against_time,
+        ),
+        _Entry(
+            FigureInfo(
+                "time-to-target",
+                "Time to target",
+                "The share of problems on which each solver had reached the target by each time. "
+                "A failed run never does. Set-up is not counted.",
+            ),
+            anytime.time_to_target,
+        ),
+        *(_profile(measure, False, drop_limited) for measure in _PROFILES),
         _Entry(
             FigureInfo(
                 "gap-by-k",
                 "Relative gap against k",
-                "The gap at each subset size; the mean, where there are several instances.",
+                f"The mean gap at each subset size. {_BARS}",
             ),
             trends.gap_against_k,
             select=_over_a_range_of_k,
@@ -125,7 +151,7 @@ def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
                 "recovery",
                 "Recovery of the true support",
                 "The mean share of the true columns that a solver chose, out of min(k, k0). "
-                "With much noise, the lowest RSS need not lie at the true support.",
+                f"With much noise, the lowest RSS need not lie at the true support. {_BARS}",
             ),
             trends.recovery_against_snr,
             select=lambda runs: runs[runs["dataset"].isna()],
@@ -156,7 +182,8 @@ def _profile(measure: Measure, faceted: bool, drop_limited: bool) -> _Entry:
         FigureInfo(
             f"profile-{measure.replace('_', '-')}{'-facets' if faceted else ''}",
             f"Performance profile: {subject}{', by kind of problem' if faceted else ''}",
-            f"The share of problems that each solver solved within {within} Higher is better.",
+            f"The share of problems that each solver solved within {within} Higher is better."
+            + ("" if faceted else " Over five solvers are shown a few at a time."),
         ),
         partial(profiles, measure=measure, faceted=faceted, drop_limited=drop_limited),
         facets=("source", "scale") if faceted else (),
@@ -171,3 +198,5 @@ def _over_a_range_of_k(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 FIGURES = tuple(_catalogue())
+# These answer the question that most experiments ask. Pages show them first.
+LEADING = FIGURES[:3]

@@ -34,7 +34,7 @@ class PanelLayout:
 
 
 def with_facets(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs with their `gap`, and the words for the groups they are in; null if in none."""
+    """The runs with `gap` and `finished`, and the words for their groups; null if in none."""
 
     def words(column: str) -> pd.Series:
         return runs[column].astype("str")
@@ -52,7 +52,7 @@ def with_facets(runs: pd.DataFrame) -> pd.DataFrame:
     design = words("regime").str.upper() + ", " + words("correlation")
     dataset = runs["instance_id"].map(dataset_label_by_instance(runs)).astype("str")
     return runs.assign(
-        gap=measures(runs)["gap"],
+        **measures(runs)[["gap", "finished"]],
         source=dataset.fillna(design).fillna(words("correlation")),
         scale=words("size_class").fillna(custom),
         noise=noise,

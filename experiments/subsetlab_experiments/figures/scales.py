@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from subsetlab_experiments.figures.canvas import LETTER
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -51,7 +53,11 @@ def _mark(
     axis = axes.xaxis if direction == "x" else axes.yaxis
     axis.minorticks_off()
     axis.grid(True)
-    axis.set_ticks(ticks, [_tick_label(tick) for tick in ticks])
+    labels = [_tick_label(tick) for tick in ticks]
+    inches = axes.bbox.width / axes.figure.dpi
+    if direction == "x" and LETTER * len(labels) * max(map(len, labels), default=0) > inches:
+        labels[1::2] = [""] * (len(labels) // 2)
+    axis.set_ticks(ticks, labels)
     (axes.set_xlim if direction == "x" else axes.set_ylim)(limits)
 
 

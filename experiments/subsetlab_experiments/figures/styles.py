@@ -1,6 +1,8 @@
 """Each solver's colour, marker and dashes, and shortening users' text to fit a figure."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Mapping
+from colorsys import hls_to_rgb, rgb_to_hls
 from dataclasses import dataclass
 from itertools import cycle
 from unicodedata import east_asian_width
@@ -13,6 +15,7 @@ _COLOURS = (
 # The three lengths share no factor, so a style repeats only after 13 × 12 × 5 solvers.
 _MARKERS = "osD^vpX<>*Ph"
 _DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.3, 1.2, 1.3), (2.5, 2.5))
+_LIGHTEST, _DARKEST = 0.62, 0.22
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,25 @@ class SolverStyle:
     dashes: tuple[float, ...]
 
 
-def solver_styles(solvers: Iterable[str]) -> dict[str, SolverStyle]:
-    """A style for each solver, which depends only on its place in the list."""
-    styles = map(SolverStyle, cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES))
-    return dict(zip(dict.fromkeys(solvers), styles, strict=False))
+def solver_styles(solvers: Mapping[str, str]) -> dict[str, SolverStyle]:
+    """A style for each label, given its solver's name. It depends only on the order.
+
+    The labels of one solver share a hue, and go from light to dark.
+    """
+    hues = dict(zip(dict.fromkeys(solvers.values()), cycle(_COLOURS)))
+    counts, seen = Counter(solvers.values()), Counter[str]()
+    styles = {}
+    for (label, name), marker, dashes in zip(solvers.items(), cycle(_MARKERS), cycle(_DASHES)):
+        colour = hues[name] if counts[name] == 1 else _shade(hues[name], seen[name], counts[name])
+        styles[label] = SolverStyle(colour, marker, dashes)
+        seen[name] += 1
+    return styles
+
+
+def _shade(colour: str, place: int, count: int) -> str:
+    hue, _, saturation = rgb_to_hls(*(part / 255 for part in bytes.fromhex(colour[1:])))
+    lightness = _LIGHTEST + (_DARKEST - _LIGHTEST) * place / (count - 1)
+    return "#" + bytes(round(255 * part) for part in hls_to_rgb(hue, lightness, saturation)).hex()
 
 
 def width(text: str) -> int:

@@ -1,15 +1,21 @@
 """Quality against something else: time, k or noise."""
 
 import math
+from collections import defaultdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from subsetlab_experiments.analysis import summarise
+from subsetlab_experiments.analysis import SummaryRow, summarise
 from subsetlab_experiments.figures.canvas import MUTED, Canvas
 from subsetlab_experiments.figures.facets import Panel, PanelLayout, side_by_side, wrap
 from subsetlab_experiments.figures.point_labels import name_points
 from subsetlab_experiments.figures.scales import GAP_LABEL, gap_scale, log_scale, share_scale
+from subsetlab_solvers.contract import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Seconds. A clock can read 0, which a logarithmic scale has no place for.
 _SHORTEST = 1e-6
@@ -32,12 +38,17 @@ def quality_against_time(canvas: Canvas, runs: pd.DataFrame) -> None:
     left.set_ylabel("Best subset found (% of problems)")
     right.set_ylabel("Mean relative gap (%)")
     share_scale(left)
-    gap_scale(right, "y", gaps.max())
-    for axes, quality, better in ((left, shares, np.maximum), (right, gaps, np.minimum)):
+    gap_scale(right, "y", np.nanmax([*gaps, *_ends(rows, "mean_gap_percent").flat]))
+    for axes, quality, ends, better in (
+        (left, shares, 100 * _ends(rows, "share_best"), np.maximum),
+        (right, gaps, _ends(rows, "mean_gap_percent"), np.minimum),
+    ):
         log_scale(axes, seconds[0] / 3, seconds[-1] * 3)
         frontier = better.accumulate(quality)
         (line,) = axes.step(seconds, frontier, where="post", color=MUTED, linewidth=0.6, alpha=0.6)
-        for row, x, y in zip(rows, seconds, quality, strict=True):
+        for row, x, y, y_ends in zip(rows, seconds, quality, ends, strict=True):
+            x_ends = _ends([row], "mean_total_cpu_seconds")[0].clip(_SHORTEST)
+            canvas.bars(axes, row.solver, [x_ends, (x, x)], [(y, y), y_ends])
             canvas.line(axes, row.solver, x, y, markersize=7)
         name_points(axes, [row.solver for row in rows], seconds, quality, avoid=line)
 
@@ -47,11 +58,13 @@ def gap_against_k(canvas: Canvas, runs: pd.DataFrame) -> None:
     layout = wrap(runs, "source")
     if len(layout.panels) <= 3:
         layout = PanelLayout(layout.panels, columns=1)
+    solvers = list(canvas.styles)
     for axes, panel in canvas.panels(layout, "k", GAP_LABEL, height=2.3):
         gap_scale(axes, "y", runs["gap"].max())
-        means = panel.runs.groupby(["k", "solver"])["gap"].mean().unstack()
-        for solver, gaps in means.items():
-            canvas.line(axes, solver, means.index, gaps, linewidth=1, markersize=4.5)
+        for solver, rows in _by_solver(summarise(panel.runs.sort_values("k"), ["k"])).items():
+            x = np.array([row.group["k"] for row in rows], float)
+            x += side_by_side(solvers.index(solver), len(solvers), 0.3)
+            _trend(canvas, axes, rows, x, "mean_gap_percent")
         axes.locator_params("x", integer=True, min_n_ticks=1, nbins=8)
 
 
@@ -61,16 +74,38 @@ def recovery_against_snr(canvas: Canvas, runs: pd.DataFrame) -> None:
     levels = runs.sort_values(["snr_definition", "snr"])["noise"].unique().tolist()
     names = [level.removeprefix("SNR ").replace(" ", "\n", 1) for level in levels]
     every = math.ceil(len(levels) / 6)
-    found = 100 * runs["recovery"].astype(float).where(runs["gap"].notna())
+    places = runs["noise"].map({level: place for place, level in enumerate(levels)})
+    runs = runs.assign(snr=places).sort_values("snr", kind="stable")
     panels = [
-        (axes, found.groupby([panel.runs["noise"], panel.runs["solver"]]).mean().unstack())
+        (axes, summarise(panel.runs, ["snr"]))
         for axes, panel in canvas.panels(wrap(runs, "source"), "SNR", "True columns found (%)")
     ]
-    largest = max(means.fillna(0).max(axis=None) for _, means in panels)
-    for axes, means in panels:
+    largest = 100 * max(row.mean_recovery or 0 for _, summary in panels for row in summary)
+    for axes, summary in panels:
         share_scale(axes, largest)
         axes.set_xticks(range(0, len(levels), every), names[::every])
         axes.set_xlim(-0.5, len(levels) - 0.5)
-        for solver, shares in means.reindex(levels).items():
-            x = np.arange(len(levels)) + side_by_side(solvers.index(solver), len(solvers), 0.3)
-            canvas.line(axes, solver, x, shares, linewidth=1)
+        for solver, rows in _by_solver(summary).items():
+            x = np.array([row.group["snr"] for row in rows], float)
+            x += side_by_side(solvers.index(solver), len(solvers), 0.3)
+            _trend(canvas, axes, rows, x, "mean_recovery", scale=100)
+
+
+def _trend(
+    canvas: Canvas, axes: "Axes", rows: list[SummaryRow], x: Floats, mean: str, scale: float = 1
+) -> None:
+    """One solver's means, with their intervals."""
+    y = scale * np.array([getattr(row, mean) for row in rows], float)
+    canvas.bars(axes, rows[0].solver, x.repeat(2), scale * _ends(rows, mean))
+    canvas.line(axes, rows[0].solver, x, y, linewidth=1, markersize=4.5)
+
+
+def _by_solver(rows: list[SummaryRow]) -> dict[str, list[SummaryRow]]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row.solver].append(row)
+    return grouped
+
+
+def _ends(rows: list[SummaryRow], mean: str) -> Floats:
+    return np.array([row.intervals.get(mean, (np.nan, np.nan)) for row in rows])

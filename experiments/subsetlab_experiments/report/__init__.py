@@ -1,7 +1,9 @@
 """An experiment's results for people: a headline, tables and the one-file report."""
 
+from subsetlab_experiments.report.comparison import comparison_tables
 from subsetlab_experiments.report.export import ResultTable
-from subsetlab_experiments.report.headline import headline
+from subsetlab_experiments.report.formats import render_table
+from subsetlab_experiments.report.headline import headline, headline_macros
 from subsetlab_experiments.report.page import (
     About,
     Environment,
@@ -21,13 +23,16 @@ __all__ = [
     "Environment",
     "ResultTable",
     "build_table",
+    "comparison_tables",
     "detail_tables",
     "has_results",
     "heading",
     "headline",
+    "headline_macros",
     "mixtures",
     "notices",
     "render_report",
+    "render_table",
     "summary_axes",
     "template_environment",
 ]

@@ -1,13 +1,11 @@
-"""Tables, and their text as CSV, Markdown and LaTeX. Users' text stays text in each."""
+"""Tables, and their text as CSV and Markdown. Users' text stays text in each."""
 
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeVar
-
-from subsetlab_core.errors import InputError, suggestion
 
 Cell = str | int | float | None
 TableFormat = Literal["csv", "md", "tex"]
@@ -25,7 +23,8 @@ MISSING = "–"
 class ResultTable:
     """A table whose first `keys` columns say what a row is about, and whose others are figures.
 
-    `bars` names the columns of percentages that a page also draws as bars.
+    `bars` names the columns of percentages that a page also draws as bars. `intervals` has, by a
+    column's name, the interval of each row. Pages and LaTeX show `for_print`, if there is one.
     """
 
     name: str
@@ -35,6 +34,18 @@ class ResultTable:
     rows: Sequence[Sequence[Cell]]
     keys: int = 1
     bars: Sequence[str] = ()
+    intervals: Mapping[str, Sequence[tuple[float, float] | None]] = field(default_factory=dict)
+    drops_zeros: bool = True
+    for_print: "ResultTable | None" = None
+
+    def flat(self) -> "ResultTable":
+        """With the ends of the intervals as further columns."""
+        ends = [f"{name} {end}" for name in self.intervals for end in ("low", "high")]
+        rows = [
+            [*row, *(end for each in self.intervals.values() for end in each[i] or (None, None))]
+            for i, row in enumerate(self.rows)
+        ]
+        return replace(self, header=[*self.header, *ends], rows=rows, intervals={})
 
     def text_rows(self) -> list[list[str]]:
         """The rows for people to read: keys as they are, figures rounded."""
@@ -65,24 +76,21 @@ def csv_cell(value: T) -> T | str:
     return value
 
 
-def render_table(table: ResultTable, format: TableFormat) -> str:
-    """The table as a file's text. CSV keeps every digit; LaTeX needs the booktabs package."""
-    if format not in _WRITERS:
-        raise InputError(f"unknown format {format!r}; {suggestion(format, _WRITERS)}", "format")
-    return _WRITERS[format](table)
-
-
 def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(map(csv_cell, row) for row in rows)
     return text.getvalue()
 
 
-def _csv(table: ResultTable) -> str:
+def as_csv(table: ResultTable) -> str:
+    """It keeps every digit."""
+    table = table.flat()
     return csv_lines([table.header, *table.rows])
 
 
-def _markdown(table: ResultTable) -> str:
+def as_markdown(table: ResultTable) -> str:
+    table = table.flat()
+
     def line(cells: Sequence[str]) -> str:
         return "| " + " | ".join(map(_markdown_text, cells)) + " |\n"
 
@@ -91,54 +99,8 @@ def _markdown(table: ResultTable) -> str:
 
 
 def _markdown_text(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", _one_line(text))
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", one_line(text))
 
 
-def _latex(table: ResultTable) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return "    " + " & ".join(map(_latex_text, cells)) + r" \\"
-
-    alignment = "l" * table.keys + "r" * (len(table.header) - table.keys)
-    lines = [
-        r"% Needs \usepackage{booktabs}",
-        r"\begin{table}",
-        r"  \centering",
-        rf"  \caption{{{_latex_text(f'{table.title}. {table.caption}')}}}",
-        rf"  \label{{tab:{table.name}}}",
-        rf"  \begin{{tabular}}{{{alignment}}}",
-        r"    \toprule",
-        line(table.header),
-        r"    \midrule",
-        *map(line, table.text_rows()),
-        r"    \bottomrule",
-        r"  \end{tabular}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-_LATEX_ESCAPES = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    # At the start of a row, these would be read as arguments of the line break before it.
-    | {sign: "{" + sign + "}" for sign in "[*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        MISSING: "--",
-    }
-)
-
-
-def _latex_text(text: str) -> str:
-    return _one_line(text).translate(_LATEX_ESCAPES)
-
-
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return " ".join(text.split())
-
-
-_WRITERS: dict[str, Callable[[ResultTable], str]] = {"csv": _csv, "md": _markdown, "tex": _latex}

@@ -1,11 +1,16 @@
 """An experiment's result in plain sentences."""
 
+import re
+
 import pandas as pd
 
 from subsetlab_core.wording import counted, listed
 from subsetlab_experiments.analysis import SummaryRow, ranking
+from subsetlab_experiments.analysis.known import knows_more
 from subsetlab_experiments.analysis.measures import PROBLEM, measures
-from subsetlab_experiments.report.export import rounded
+from subsetlab_experiments.report.export import MISSING, rounded
+from subsetlab_experiments.report.latex import macros
+from subsetlab_experiments.report.tables import build_table
 
 _MOST_NAMES = 4
 
@@ -19,13 +24,17 @@ def headline(runs: pd.DataFrame) -> list[str]:
         return ["Every run that finished has failed." if failed else "No results yet."]
 
     first = answered[0]
+    known = [_against_known(first)] if knows_more(runs) else []
     if len(rows) == 1:
-        solved = f"{first.solver} answered {_count(first.done)}"
-        return [f"{solved}, in {_time(first)} of CPU on average.", _proofs(runs, rows)]
+        count = _count(len(runs[measures(runs)["done"]].drop_duplicates(PROBLEM)))
+        solved = f"{first.solver} answered {count}, in {_time(first)} of CPU on average."
+        return [*known, solved, _proofs(runs, rows)]
 
     leaders = [row for row in answered if _score(row) == _score(first)]
-    best, finished = _score(first)
-    where = f"{best:,} of {_count(finished)} ({_percent(best / finished)})"
+    share, best = _percent(first.share_best or 0), (first.share_best or 0) * first.problems
+    where = f"{round(best):,} of {_count(first.problems)} ({share})"
+    if runs["repeat"].any() and abs(best - round(best)) > 1e-9:
+        where = f"{share} of {_count(first.problems)}, on average over the repeats"
     sentences = [f"{_names(leaders)} found the best subset on {where}."]
     if others := [row for row in answered if row not in leaders]:
         share, gap = _percent(others[0].share_best or 0), rounded(others[0].mean_gap_percent)
@@ -33,7 +42,24 @@ def headline(runs: pd.DataFrame) -> list[str]:
     fastest = min(answered, key=lambda row: row.mean_total_cpu_seconds or 0)
     against = "" if fastest is first else f", against {_time(first)} for {first.solver}"
     sentences.append(f"The fastest is {fastest.solver}, at {_time(fastest)} a run{against}.")
-    return [*sentences, _proofs(runs, rows)]
+    return [*sentences, *known, _proofs(runs, rows)]
+
+
+def headline_macros(runs: pd.DataFrame) -> str:
+    """The numbers of the headline and of the ranking, as LaTeX macros."""
+    rows = ranking(runs)
+    numbers = {
+        "Problems": rounded(len(runs.drop_duplicates(PROBLEM))),
+        "Instances": rounded(runs["instance_id"].nunique()),
+        "Runs": rounded(len(runs)),
+        "Solvers": rounded(len(rows)),
+        "Winner": rows[0].solver if rows[0].done else MISSING,
+        "Headline": " ".join(headline(runs)),
+    }
+    table = build_table("ranking", runs)
+    names = [re.sub(r"\(.*|\W", "", text.title()) for text in table.header[1:]]
+    by_solver = {solver: dict(zip(names, rest, strict=True)) for solver, *rest in table.text_rows()}
+    return macros(numbers, by_solver)
 
 
 def _proofs(runs: pd.DataFrame, rows: list[SummaryRow]) -> str:
@@ -50,10 +76,16 @@ def _proofs(runs: pd.DataFrame, rows: list[SummaryRow]) -> str:
     return "“Best” is the lowest RSS found in this experiment; none is proven optimal."
 
 
-def _score(row: SummaryRow) -> tuple[int, int]:
-    """On how many problems the solver was best, out of how many."""
-    finished = row.done + row.failed
-    return round((row.share_best or 0) * finished), finished
+def _against_known(row: SummaryRow) -> str:
+    share, gap = _percent(row.share_best_known or 0), rounded(row.mean_known_gap_percent)
+    return (
+        f"{row.solver} reached the best value known anywhere on {share} of "
+        f"{_count(row.problems)}, with a mean gap of {gap}%."
+    )
+
+
+def _score(row: SummaryRow) -> tuple[float, int]:
+    return round(row.share_best or 0, 12), row.problems
 
 
 def _names(rows: list[SummaryRow]) -> str:

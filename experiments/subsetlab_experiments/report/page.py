@@ -12,10 +12,13 @@ import pandas as pd
 from subsetlab_core.states import UNFINISHED, ExperimentStatus, RunStatus
 from subsetlab_experiments import figures
 from subsetlab_experiments.analysis import Refutation
+from subsetlab_experiments.analysis.known import records_beaten
 from subsetlab_experiments.analysis.labels import varying
 from subsetlab_experiments.analysis.measures import measures
-from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, ResultTable, render_table
+from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, ResultTable
+from subsetlab_experiments.report.formats import render_table
 from subsetlab_experiments.report.headline import headline
+from subsetlab_experiments.report.layout import printed
 from subsetlab_experiments.report.tables import build_table
 
 
@@ -30,13 +33,13 @@ class Environment:
 
 @dataclass(frozen=True)
 class About:
-    """Facts about the whole experiment, which no filter changes. `solvers` lists all its labels."""
+    """Facts about the whole experiment, which no filter changes."""
 
     name: str
     status: ExperimentStatus
     created_at: datetime
     spec_yaml: str
-    solvers: Sequence[str]
+    drawing: figures.Drawing
     environments: Sequence[Environment]
     notes: Sequence[str] = ()
     refutations: Sequence[Refutation] = ()
@@ -51,22 +54,21 @@ def template_environment(*more: jinja2.BaseLoader) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(data_url=_data_url)
+    templates.globals.update(data_url=_data_url, printed=printed)
     return templates
 
 
 def render_report(runs: pd.DataFrame, about: About) -> str:
     """The report on these runs, finished or not."""
     plots = figures.available(runs) if has_results(runs) else []
+    files = figures.render_once([plot.name for plot in plots], runs, about.drawing)
     return _template().render(
         about=about,
         total=len(runs),
         headline=headline(runs),
         notices=notices(runs),
         ranking=build_table("ranking", runs),
-        figures=[
-            (plot, figures.render_once(plot.name, runs, "svg", about.solvers)) for plot in plots
-        ],
+        figures=list(zip(plots, files, strict=True)),
         tables=detail_tables(runs, summary_axes(runs)),
     )
 
@@ -86,7 +88,7 @@ def notices(runs: pd.DataFrame) -> list[str]:
         messages.append(f"Unfinished: {cancelled:,} {of_all} were cancelled and are left out.")
     if failed := counts.get(RunStatus.FAILED, 0):
         messages.append(f"{failed:,} {of_all} failed. They count as not best, and have no gap.")
-    return [*messages, *mixtures(runs)]
+    return [*messages, *mixtures(runs), *records_beaten(runs)]
 
 
 def mixtures(runs: pd.DataFrame) -> list[str]:
@@ -121,7 +123,7 @@ def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[ResultTable
         "win-tie-loss": runs["solver"].nunique() > 1,
         "cpu-by-size": runs["size"].notna().any(),
         "cpu-by-k": runs["k"].nunique() > 1,
-        "limit-hits": True,
+        "limit-hits": measures(runs)["limited"].any(),
     }
     return [build_table(name, runs, groups) for name, is_wanted in wanted.items() if is_wanted]
 

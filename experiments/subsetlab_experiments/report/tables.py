@@ -1,14 +1,15 @@
 """The tables of an experiment."""
 
-from collections.abc import Callable, Sequence
-from itertools import groupby
-from operator import attrgetter
+from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import SummaryRow, pairwise, ranking, summarise
+from subsetlab_experiments.analysis.known import knows_more
 from subsetlab_experiments.analysis.labels import varying
+from subsetlab_experiments.analysis.measures import PROBLEM
 from subsetlab_experiments.analysis.summary import checked_axes
 from subsetlab_experiments.report.export import Cell, ResultTable
 
@@ -21,34 +22,41 @@ _HEADINGS = {
     "snr_definition": "SNR definition",
 } | {symbol: symbol for symbol in ("n", "p", "k", "k0", "rho")}
 
-_COLUMNS: dict[str, Callable[[SummaryRow], Cell]] = {
-    "Best (%)": lambda row: _percent(row.share_best),
-    "Median gap (%)": attrgetter("median_gap_percent"),
-    "Mean gap (%)": attrgetter("mean_gap_percent"),
-    "Max gap (%)": attrgetter("max_gap_percent"),
-    "Search CPU (s)": attrgetter("mean_cpu_seconds"),
-    "Total CPU (s)": attrgetter("mean_total_cpu_seconds"),
-    "Recovery (%)": lambda row: _percent(row.mean_recovery),
-    "Proven (%)": lambda row: _percent(row.proven_by_solver),
-    "Limit hits": attrgetter("limit_hits"),
-    "Done": attrgetter("done"),
-    "Failed": attrgetter("failed"),
+# The field of a summary row that each column shows. Programs read the CSV, so new ones go last.
+_COLUMNS = {
+    "Best (%)": "share_best",
+    "Median gap (%)": "median_gap_percent",
+    "Mean gap (%)": "mean_gap_percent",
+    "Max gap (%)": "max_gap_percent",
+    "Search CPU (s)": "mean_cpu_seconds",
+    "Total CPU (s)": "mean_total_cpu_seconds",
+    "Recovery (%)": "mean_recovery",
+    "Proven (%)": "proven_by_solver",
+    "Limit hits": "limit_hits",
+    "Done": "done",
+    "Failed": "failed",
+    "Best known (%)": "share_best_known",
+    "Known gap (%)": "mean_known_gap_percent",
 }
+_KNOWN = list(_COLUMNS)[-2:]
+_SHARES = {"share_best", "share_best_known", "mean_recovery", "proven_by_solver"}
 _COLUMN_NOTES = (
     "Best: problems on which the solver reached the lowest RSS found. Gap: its excess over that "
     "RSS. CPU: the mean for a run; the total adds set-up. Recovery: true columns found. Proven: "
     "problems on which the solver proved its own answer optimal; a refuted solver has none."
 )
+_KNOWN_NOTE = " Best known, known gap: the share and mean gap against the best RSS known anywhere."
+_SIGNIFICANT = 0.05
 
 
 def build_table(name: str, runs: pd.DataFrame, by: Sequence[str] = ()) -> ResultTable:
     """One of `TABLES`. `by` groups the summary; the others choose their own rows."""
-    axes = checked_axes(by)
+    axes = list(checked_axes(runs, by))
     match name:
         case "ranking":
-            return _measures_table(name, "Ranking", ranking(runs), axes=[])
+            return _measures_table(name, "Ranking", ranking(runs), [], knows_more(runs))
         case "summary":
-            return _measures_table(name, "Summary", summarise(runs, axes), axes)
+            return _measures_table(name, "Summary", summarise(runs, axes), axes, knows_more(runs))
         case "cpu-by-size":
             axes = [*varying(runs, ["correlation", "regime"]), "size"]
             return _cpu_table(name, "CPU time by size", runs, axes)
@@ -65,24 +73,39 @@ def heading(axis: str) -> str:
     return _HEADINGS.get(axis, axis.replace("_", " ").capitalize())
 
 
-def _measures_table(name: str, title: str, rows: list[SummaryRow], axes: list[str]) -> ResultTable:
-    return ResultTable(
-        name,
-        title,
-        _COLUMN_NOTES,
-        header=[*map(heading, axes), "Solver", *_COLUMNS],
-        rows=[
-            [*_keys(row), row.solver, *(column(row) for column in _COLUMNS.values())]
-            for row in rows
-        ],
-        keys=len(axes) + 1,
-        bars=["Best (%)"],
+def _measures_table(
+    name: str, title: str, rows: list[SummaryRow], axes: list[str], shows_known: bool
+) -> ResultTable:
+    def table(columns: list[str], caption: str) -> ResultTable:
+        fields = {column: _COLUMNS[column] for column in columns}
+        return ResultTable(
+            name,
+            title,
+            caption,
+            header=[*map(heading, axes), "Solver", *columns],
+            rows=[
+                [*_keys(row), row.solver, *(_figure(row, field) for field in fields.values())]
+                for row in rows
+            ],
+            keys=len(axes) + 1,
+            bars=["Best (%)", "Best known (%)"],
+            intervals={
+                column: [_interval(row, field) for row in rows]
+                for column, field in fields.items()
+                if field.startswith(("mean_", "share_"))
+            },
+        )
+
+    own, caption = list(_COLUMNS)[: -len(_KNOWN)], _COLUMN_NOTES + _KNOWN_NOTE
+    shown = (
+        table([*own[:4], *_KNOWN, *own[4:]], caption) if shows_known else table(own, _COLUMN_NOTES)
     )
+    return replace(table(list(_COLUMNS), caption), for_print=shown)
 
 
 def _cpu_table(name: str, title: str, runs: pd.DataFrame, axes: list[str]) -> ResultTable:
     caption = "Mean CPU seconds of the search, without set-up. Runs that a limit stopped count."
-    return _solver_columns(name, title, caption, runs, axes, attrgetter("mean_cpu_seconds"))
+    return _solver_columns(name, title, caption, runs, axes, "mean_cpu_seconds")
 
 
 def _limits_table(name: str, runs: pd.DataFrame) -> ResultTable:
@@ -92,7 +115,7 @@ def _limits_table(name: str, runs: pd.DataFrame) -> ResultTable:
         "Runs stopped by an iteration, CPU, wall-clock or memory limit.",
         runs,
         varying(runs, ["correlation", "regime", "size_class", "example"]),
-        attrgetter("limit_hits"),
+        "limit_hits",
     )
 
 
@@ -102,31 +125,51 @@ def _solver_columns(
     caption: str,
     runs: pd.DataFrame,
     axes: list[str],
-    figure: Callable[[SummaryRow], Cell],
+    field: str,
 ) -> ResultTable:
     """One figure, with a row for each group and a column for each solver."""
     solvers = runs["solver"].unique().tolist()
-    rows = []
-    for keys, group in groupby(summarise(runs, axes), key=_keys):
-        by_solver = {row.solver: row for row in group}
-        figures = [figure(by_solver[s]) if s in by_solver else None for s in solvers]
-        rows.append([*keys, max(row.runs for row in by_solver.values()), *figures])
+    firsts = summarise(runs.drop_duplicates(PROBLEM).assign(solver="", repeat=0), axes)
+    found = {(*row.group.values(), row.solver): row for row in summarise(runs, axes)}
+    grid = [[found.get((*first.group.values(), solver)) for solver in solvers] for first in firsts]
+    rows = [
+        [*_keys(first), first.runs, *(_figure(row, field) if row else None for row in line)]
+        for first, line in zip(firsts, grid, strict=True)
+    ]
+    intervals = {
+        solver: [_interval(row, field) if row else None for row in column]
+        for solver, *column in zip(solvers, *grid, strict=True)
+        if field.startswith("mean_")
+    }
     header = [*map(heading, axes), "Problems", *solvers]
-    return ResultTable(name, title, caption, header, rows, keys=len(axes))
+    return ResultTable(name, title, caption, header, rows, len(axes), intervals=intervals)
 
 
 def _pairs_table(name: str, runs: pd.DataFrame) -> ResultTable:
+    pairs, solvers = pairwise(runs), runs["solver"].unique().tolist()
+    cells = {}
+    for pair in pairs:
+        star = "*" if pair.p_holm < _SIGNIFICANT else ""
+        cells[pair.solver, pair.rival] = f"{star}{pair.wins}/{pair.ties}/{pair.losses}"
+        cells[pair.rival, pair.solver] = f"{star}{pair.losses}/{pair.ties}/{pair.wins}"
+    title = "Wins, ties and losses"
+    matrix = ResultTable(
+        name,
+        title,
+        "Problems on which the RSS of the row's solver is below / equal to / above that of the "
+        f"column's. * marks p below {_SIGNIFICANT} in the exact two-sided sign test, with Holm's "
+        "correction for testing every pair.",
+        header=["Solver", *solvers],
+        rows=[[solver, *(cells.get((solver, rival)) for rival in solvers)] for solver in solvers],
+    )
     return ResultTable(
         name,
-        "Wins, ties and losses",
-        "Problems on which the solver's RSS is below, equal to or above its rival's. p is from "
-        "the exact two-sided sign test; Holm's p allows for testing every pair.",
+        title,
+        matrix.caption,
         header=["Solver", "Rival", "Wins", "Ties", "Losses", "p", "Holm's p"],
-        rows=[
-            [row.solver, row.rival, row.wins, row.ties, row.losses, row.p_value, row.p_holm]
-            for row in pairwise(runs)
-        ],
+        rows=[list(pair.model_dump().values()) for pair in pairs],
         keys=2,
+        for_print=matrix,
     )
 
 
@@ -137,5 +180,12 @@ def _keys(row: SummaryRow) -> list[Cell]:
     ]
 
 
-def _percent(share: float | None) -> float | None:
-    return None if share is None else 100 * share
+def _figure(row: SummaryRow, field: str) -> Cell:
+    value = getattr(row, field)
+    return 100 * value if value and field in _SHARES else value
+
+
+def _interval(row: SummaryRow, field: str) -> tuple[float, float] | None:
+    low, high = row.intervals.get(field, (0, 0))
+    scale = 100 if field in _SHARES else 1
+    return (scale * low, scale * high) if low < high else None

@@ -47,8 +47,12 @@ class Instance:
 
     @property
     def identity(self) -> str:
-        """The same for instances of any experiment that have the same numbers."""
-        return (self.recipe.digest() if self.recipe else self.digest or "")[:24]
+        return identity(self.recipe or self.digest or "")
+
+
+def identity(origin: Recipe | str) -> str:
+    """The same for instances of any experiment that have the same numbers."""
+    return (origin if isinstance(origin, str) else origin.digest())[:24]
 
 
 def derive_seed(*parts: object) -> int:

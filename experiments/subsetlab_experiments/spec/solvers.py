@@ -42,10 +42,12 @@ def with_solvers(spec: Spec, names: Iterable[str]) -> Spec:
     return parse_spec(document | {"solvers": [own.get(name, name) for name in names]})
 
 
-def check_solvers(spec: Spec) -> dict[str, Solver]:
+def check_solvers(spec: Spec, *, built_in_only: bool = False) -> dict[str, Solver]:
     """The spec's solvers by name, if all of them can be loaded and take their parameters."""
     solvers = {}
     for entry in spec.entries:
+        if built_in_only and entry.name not in BUILT_IN:
+            continue
         field = f"solvers[{entry.place}]"
         try:
             solvers[entry.name] = solver = get_solver(entry.name)
@@ -69,7 +71,7 @@ def setting(solvers: Mapping[str, Solver], entry: Entry) -> str | None:
         return None
     fields = solvers[entry.name].params_model.model_fields
     given = {
-        name: int(value) if _is_whole_float(fields.get(name), value) else value
+        name: _comparable(fields.get(name), value)
         for name, value in entry.params.items()
         if name not in fields or value != fields[name].default
     }
@@ -109,10 +111,10 @@ def current_code(name: str) -> str | None:
         return None
 
 
-def _is_whole_float(field: FieldInfo | None, value: Any) -> bool:
-    """Then 2 and 2.0 are the same to the solver."""
+def _comparable(field: FieldInfo | None, value: Any) -> Any:
+    """2 and 2.0 are the same to a solver that declares a number."""
     is_number = field is not None and field.annotation in (int, float)
-    return is_number and isinstance(value, float) and value.is_integer()
+    return int(value) if is_number and isinstance(value, float) and value.is_integer() else value
 
 
 def _info(name: str) -> SolverInfo:

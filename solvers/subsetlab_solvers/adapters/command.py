@@ -53,7 +53,9 @@ def command_solver(
     caller = sys._getframe(1).f_globals
     folder = Path(caller["__file__"]).resolve().parent if "__file__" in caller else Path.cwd()
     needed = [depends_on] if isinstance(depends_on, str | PathLike) else depends_on
-    wanted = _Command([*map(os.fspath, command)], folder, [folder / file for file in needed])
+    wanted = _Command(
+        [os.fspath(part) for part in command], folder, [folder / file for file in needed]
+    )
 
     def solver(problem: Problem, k: int, params: Params, control: Control) -> Answer:
         return _run(wanted, problem, k, params, control)

@@ -1,5 +1,6 @@
 """The Python client of the HTTP API."""
 
+import json
 import string
 from collections.abc import Iterable
 from os import PathLike
@@ -59,13 +60,17 @@ class Client:
         *,
         solvers: Iterable[str] | None = None,
         idempotency_key: str | None = None,
+        reuse: bool = False,
     ) -> Experiment:
-        """Submit a file, a preset or a mapping. Local files that it names are uploaded first."""
+        """Submit a file, a preset or a mapping. Local files that it names are uploaded first.
+
+        With `reuse`, it takes over finished runs that are the same in everything.
+        """
         # Imported here because it loads pandas, which most commands do not need.
         from subsetlab.client.study import load_study
 
         ready = load_study(spec, solvers, self._settings).with_uploads(self.upload)
-        return self._post(ready.document(), idempotency_key)
+        return self._post(ready.document(), idempotency_key, reuse)[0]
 
     def experiment(self, id: int) -> Experiment:
         return Experiment(self._connection, self._connection.json("GET", f"experiments/{id}"))
@@ -74,6 +79,26 @@ class Client:
         """Newest first."""
         found = self._connection.items("experiments")
         return [Experiment(self._connection, document) for document in found]
+
+    def compare(
+        self, a: int, b: int, pair: str | Iterable[str] = (), **filters: Any
+    ) -> dict[str, Any]:
+        """Experiment `b` against `a`, on the problems that they share."""
+        pairs = [pair] if isinstance(pair, str) else list(pair)
+        return json.loads(self.experiment(a).read(f"compare/{b}", pair=pairs or None, **filters))
+
+    def export(self, id: int, file: str | PathLike[str], *, width: str | None = None) -> None:
+        """Save an experiment, whole, as a zip file. `width` is that of its figures."""
+        self.experiment(id).save("export", file, width=width)
+
+    def import_(self, file: str | PathLike[str]) -> Experiment:
+        """Add an exported experiment, under a new id."""
+        with _existing(file).open("rb") as content:
+            headers = {"Content-Type": "application/zip"}
+            answer = self._connection.json(
+                "POST", "experiments/import", content=content, headers=headers
+            )
+        return Experiment(self._connection, answer)
 
     def upload(
         self,
@@ -86,9 +111,7 @@ class Client:
         """Store a table, and learn how it was read. `reading` settles an ambiguous file."""
         given = {"name": name, "replace": replace, **reading}
         form = {key: value for key, value in given.items() if value is not None}
-        if not (isinstance(file, str | PathLike) and Path(file).is_file()):
-            raise InputError(f"there is no file {str(file)!r:.200}", "file")
-        with Path(file).open("rb") as content:
+        with _existing(file).open("rb") as content:
             label = Path(file).name.encode(errors="replace").decode()
             files = {"file": (label, content)}
             return self._connection.json("POST", "datasets", data=form, files=files)
@@ -105,8 +128,18 @@ class Client:
     def workers(self) -> list[dict[str, Any]]:
         return self._connection.items("workers")
 
-    def _post(self, spec: dict[str, Any], key: str | None) -> Experiment:
-        """Here a data set's name is the service's, and never that of a local file."""
+    def _post(self, spec: dict[str, Any], key: str | None, reuse: bool) -> tuple[Experiment, bool]:
+        """The experiment, and whether it is new. No data set is taken for a local file."""
         headers = {"Idempotency-Key": quote(key, safe=string.punctuation)} if key else {}
-        answer = self._connection.json("POST", "experiments", json=spec, headers=headers)
-        return Experiment(self._connection, answer)
+        query = {"reuse": True} if reuse else {}
+        answer = self._connection.send(
+            "POST", "experiments", json=spec, headers=headers, params=query
+        )
+        experiment = Experiment(self._connection, self._connection.parsed(answer))
+        return experiment, "Idempotent-Replayed" not in answer.headers
+
+
+def _existing(file: str | PathLike[str]) -> Path:
+    if not (isinstance(file, str | PathLike) and Path(file).is_file()):
+        raise InputError(f"there is no file {str(file)!r:.200}", "file")
+    return Path(file)

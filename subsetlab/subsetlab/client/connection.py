@@ -54,7 +54,9 @@ class Connection:
             return response
 
     def json(self, method: str, path: str, **request: Any) -> Any:
-        response = self.send(method, path, **request)
+        return self.parsed(self.send(method, path, **request))
+
+    def parsed(self, response: httpx.Response) -> Any:
         try:
             return response.json()
         except ValueError:

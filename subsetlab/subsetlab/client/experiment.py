@@ -36,6 +36,7 @@ class Experiment:
     spec: dict[str, Any]
     notes: list[str]
     created_at: str
+    reused: int
 
     def __init__(self, connection: Connection, document: dict[str, Any]) -> None:
         self._connection, self._path = connection, f"experiments/{document['id']}"
@@ -104,11 +105,22 @@ class Experiment:
             return pd.DataFrame(found)
         return pd.read_csv(BytesIO(self.read("runs.csv", **filters)))  # For its columns.
 
+    def run(self, id: int) -> dict[str, Any]:
+        """One run, with its `trace` and `traceback`."""
+        return self._connection.json("GET", f"{self._path}/runs/{id}")
+
     def summary(self, by: str | Sequence[str] = (), **filters: Any) -> "pd.DataFrame":
-        """One row for each solver and group, with a column for each axis in `by`."""
+        """One row for each solver and group, with a column for each axis in `by`.
+
+        The ends of a mean's interval are in columns with its name and `_low` or `_high`.
+        """
         import pandas as pd
 
         rows = self._items("summary", by=by, **_query(filters))
+        for row in rows:
+            ends = row.pop("intervals", {})
+            for name in [name for name in row if name.startswith(("mean_", "share_"))]:
+                row[f"{name}_low"], row[f"{name}_high"] = ends.get(name, (math.nan, math.nan))
         return pd.DataFrame([row.pop("group") | row for row in rows])
 
     def read(self, resource: str, **filters: Any) -> bytes:
@@ -140,7 +152,8 @@ class Experiment:
         return self._connection.items(f"{self._path}/{resource}", **query)
 
     def _update(self, document: dict[str, Any]) -> Self:
-        document = {"seconds_left_at_most": None, "waiting": []} | document  # For older services.
+        # For older services.
+        document = {"seconds_left_at_most": None, "waiting": [], "reused": 0} | document
         vars(self).update({name: document[name] for name in Experiment.__annotations__})
         return self
 

@@ -1,6 +1,6 @@
 """Commands that submit experiments to a service and manage them."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -8,12 +8,18 @@ import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err, print_json, print_table, printable
 from subsetlab.commands.progress import introduce, progress_bar, time_left
+from subsetlab.commands.service import service_or_home
 from subsetlab.commands.summary import exit_if_incomplete, print_count
+from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.states import RunStatus
+
+if TYPE_CHECKING:
+    from subsetlab.local.launcher import ServiceHandle
 
 Wait = Annotated[bool, Option("--wait", help="Show progress until it ends.")]
 
 _COUNTS = ("total", *RunStatus)
+_PAUSED = "no service is running, so unfinished runs wait; `subsetlab run` or `serve` resumes them"
 
 
 def submit(
@@ -53,14 +59,14 @@ def list_(
     home: options.Home = None,
 ) -> None:
     """List the experiments, newest first."""
-    with subsetlab.Client(url, token, home=home) as client:
-        found = client.experiments()
+    with service_or_home(url, token, home) as service:
+        found = service.client.experiments()
     if json:
         print_json([experiment.as_dict() for experiment in found])
     elif found:
-        _print_rows(*found)
+        _print_rows(service, *found)
     else:
-        err.print("There are no experiments yet. Try `subsetlab submit quickstart`.")
+        err.print("There are no experiments yet. Try `subsetlab run quickstart`.")
 
 
 def status(
@@ -72,14 +78,16 @@ def status(
     home: options.Home = None,
 ) -> None:
     """Show how far an experiment is."""
-    with subsetlab.Client(url, token, home=home) as client:
-        experiment = client.experiment(id)
+    with service_or_home(url, token, home) as service:
+        experiment = service.client.experiment(id)
+        if wait and service.own and not experiment.finished:
+            raise SubsetlabError(_PAUSED)
         if wait:
-            _wait(client, experiment)
+            _wait(service.client, experiment)
         if json:
             print_json(experiment.as_dict())
         else:
-            _print_rows(experiment)
+            _print_rows(service, experiment)
         if wait:
             exit_if_incomplete(experiment)
 
@@ -91,8 +99,8 @@ def cancel(
     home: options.Home = None,
 ) -> None:
     """Stop an experiment. Its finished runs are kept."""
-    with subsetlab.Client(url, token, home=home) as client:
-        _print_rows(client.experiment(id).cancel())
+    with service_or_home(url, token, home) as service:
+        _print_rows(service, service.client.experiment(id).cancel())
 
 
 def retry(
@@ -102,8 +110,8 @@ def retry(
     home: options.Home = None,
 ) -> None:
     """Queue an experiment's failed and cancelled runs again."""
-    with subsetlab.Client(url, token, home=home) as client:
-        _print_rows(client.experiment(id).retry())
+    with service_or_home(url, token, home) as service:
+        _print_rows(service, service.client.experiment(id).retry())
 
 
 def delete(
@@ -113,8 +121,8 @@ def delete(
     home: options.Home = None,
 ) -> None:
     """Remove an experiment and all its results."""
-    with subsetlab.Client(url, token, home=home) as client:
-        client.experiment(id).delete()
+    with service_or_home(url, token, home) as service:
+        service.client.experiment(id).delete()
     err.print(f"Deleted experiment {id}.")
 
 
@@ -123,7 +131,7 @@ def _wait(client: "subsetlab.Client", experiment: "subsetlab.Experiment") -> Non
         experiment.wait(on_progress=show)
 
 
-def _print_rows(*experiments: "subsetlab.Experiment") -> None:
+def _print_rows(service: "ServiceHandle", *experiments: "subsetlab.Experiment") -> None:
     header = ["ID", "Name", "Status", "Submitted (UTC)", *map(str.title, _COUNTS), "Time left"]
     rows = [
         [
@@ -137,6 +145,8 @@ def _print_rows(*experiments: "subsetlab.Experiment") -> None:
         for each in experiments
     ]
     print_table(header, rows, left=4)
+    if service.own and not all(each.finished for each in experiments):
+        err.print(f"Note: {_PAUSED}.")
     for each in experiments:
         for reason in each.waiting:
             err.print(printable(f"Experiment {each.id}: {reason}"), style="yellow")

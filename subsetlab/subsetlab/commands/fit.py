@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from subsetlab.commands import options
+from subsetlab.commands.plugins import register_plugins, warn_if_unused
 from subsetlab_core.errors import InputError
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
@@ -40,6 +41,7 @@ def fit(
     ] = None,
     folds: Annotated[int, _choosing("The folds of cross-validation.", metavar="N")] = 10,
     solver: Annotated[str, _choosing("exact tries harder for a proof.", metavar="NAME")] = "auto",
+    plugin: options.Plugins = None,
     time_limit: Annotated[
         float | None,
         _choosing("For the whole search (default: none; 60 for exact).", metavar="SECONDS"),
@@ -70,6 +72,7 @@ def fit(
     from subsetlab_tables.options import ReadOptions
     from subsetlab_tables.reader import read_table
 
+    warn_if_unused(register_plugins(plugin), [solver], "--solver ")
     search = Options(requested_sizes(k), solver, criterion, folds, seed, time_limit)
     if plot:
         _check_plot_path(plot)

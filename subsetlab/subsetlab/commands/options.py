@@ -30,7 +30,13 @@ SpecSource = Annotated[
 ]
 Solvers = Annotated[
     list[str] | None,
-    Option(metavar="NAMES", help="Replace the spec's solvers, as in fs,sfs2,tabu."),
+    Option(metavar="NAMES", help="Replace the spec's solvers, as in fs,tabu, or add some: +omp."),
+]
+Plugins = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE.py:FUNCTION", help="A solver in a file, named as its function. Repeatable."
+    ),
 ]
 DryRun = Annotated[bool, Option("--dry-run", help="Only count the work.")]
 ExperimentId = Annotated[int, Argument(metavar="ID", help="The experiment's id (see `list`).")]

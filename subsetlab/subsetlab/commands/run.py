@@ -1,6 +1,5 @@
 """`subsetlab run`: from a spec to its results, through whichever service there is."""
 
-import os
 import signal
 import time
 from dataclasses import dataclass
@@ -12,7 +11,9 @@ from typer import Exit, Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err, printable
+from subsetlab.commands.plugins import check_service_has, register_plugins, warn_if_unused
 from subsetlab.commands.progress import introduce, progress_bar
+from subsetlab.commands.results_folder import default_folder, prepare_folder, save_results
 from subsetlab.commands.service import check_cluster_settings, database_explained, stop_signals
 from subsetlab.commands.summary import (
     exit_if_incomplete,
@@ -21,6 +22,7 @@ from subsetlab.commands.summary import (
     print_warnings,
 )
 from subsetlab_core.errors import InputError, SubsetlabError
+from subsetlab_core.wording import counted, listed
 
 if TYPE_CHECKING:
     from subsetlab.client.study import Study
@@ -39,9 +41,10 @@ def run(
     ] = None,
     workers: options.Workers = None,
     solvers: options.Solvers = None,
+    plugin: options.Plugins = None,
     dry_run: options.DryRun = False,
     again: Annotated[
-        bool, Option("--again", help="Run it anew, even if it has been run to its end.")
+        bool, Option("--again", help="Run it all anew, and reuse no earlier run.")
     ] = False,
     slurm: Annotated[
         int | None,
@@ -71,10 +74,13 @@ def run(
     if sbatch is not None and not slurm:
         raise InputError("it needs --slurm N", "--sbatch")
     study = load_study(spec, options.listed(solvers), settings)
+    warn_if_unused(
+        register_plugins(plugin), [each.name for each in study.spec.solvers], "--solvers +"
+    )
     if dry_run:
         print_count(study.spec, settings)
         return
-    command = _RunCommand(study, out or _default_folder(study.spec.name), again)
+    command = _RunCommand(study, out or default_folder(study.spec.name), again)
     if slurm:
         from subsetlab.local.slurm import SlurmWorkers
 
@@ -102,6 +108,7 @@ class _RunCommand:
     slurm: "SlurmWorkers | None" = None
     experiment_id: int | None = None
     finished_at: float | None = None
+    saved: str = ""
     has_printed: bool = False
 
     def complete(self, settings: "Settings", workers: int | None) -> None:
@@ -164,28 +171,36 @@ class _RunCommand:
                 raise
         self.finished_at = self.finished_at or time.monotonic()
         self._cancel_workers()
-        files = {"runs.csv": self.out / "runs.csv", "report": self.out / "report.html"}
-        for resource, path in files.items():
-            experiment.save(resource, path)
+        self.saved = self.saved or save_results(client, experiment, self.out)
         if not self.has_printed:
             print_summary(experiment, by=[])
             self.has_printed = True
         print_warnings(experiment)
-        err.print(f"Wrote {files['runs.csv']} and {files['report']}")
+        err.print(self.saved)
         exit_if_incomplete(experiment)
 
     def _start(self, service: "ServiceHandle") -> "subsetlab.Experiment":
         from subsetlab.client.resumption import submit_or_resume
 
         spec = self.study.with_uploads(service.client.upload)
-        self.out.mkdir(parents=True, exist_ok=True)
-        if not os.access(self.out, os.W_OK):
-            raise InputError(f"cannot write to {self.out}", "--out")
-        experiment = submit_or_resume(service.client, spec, again=self.again)
+        prepare_folder(self.out)
+        if not service.own:
+            check_service_has(service.client, [solver.name for solver in spec.solvers])
+        submission = submit_or_resume(service.client, spec, again=self.again)
+        experiment, previous = submission.experiment, submission.previous
         introduce(experiment)
+        if previous and submission.edited:
+            err.print(
+                f"The code of {listed(submission.edited)} has changed since experiment "
+                f"{previous.id}. "
+                f"`subsetlab compare {previous.id} {experiment.id}` shows the effect."
+            )
         if experiment.counts["failed"] or experiment.counts["cancelled"]:
             experiment.retry()
-        if experiment.finished:
+        if submission.is_new and experiment.reused:
+            left = experiment.counts["total"] - experiment.reused
+            err.print(f"Reused {counted(experiment.reused, 'run')} from before; {left:,} to run.")
+        elif experiment.finished:
             err.print("It has been run before, and these are its results. --again runs it anew.")
         elif done := experiment.counts["done"]:
             err.print(f"Resuming, with {done:,} runs done.")
@@ -220,8 +235,3 @@ def _explain_delays(client: "subsetlab.Client", experiment: "subsetlab.Experimen
                 f"Experiment {other.id}, {other.name}, is unfinished and shares the workers; "
                 f"`subsetlab cancel {other.id}` stops it."
             )
-
-
-def _default_folder(name: str) -> Path:
-    safe = "".join(letter if letter.isalnum() or letter in "-_" else "-" for letter in name)
-    return Path("results", safe[:60].strip("-") or "experiment")

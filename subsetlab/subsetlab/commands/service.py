@@ -4,8 +4,9 @@ import shlex
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote
 
@@ -13,9 +14,11 @@ from typer import Context, Option
 
 from subsetlab.commands import options
 from subsetlab.commands.console import err
+from subsetlab.commands.plugins import register_plugins
 from subsetlab_core.errors import InputError, SubsetlabError
 
 if TYPE_CHECKING:
+    from subsetlab.local.launcher import ServiceHandle
     from subsetlab_core.settings import Settings
 
 
@@ -30,6 +33,7 @@ def serve(
         Option("--cluster", help="Start a PostgreSQL and a broker that other hosts can reach."),
     ] = False,
     workers: options.Workers = None,
+    plugin: options.Plugins = None,
     home: options.Home = None,
     database_url: options.DatabaseUrl = None,
     broker_url: options.BrokerUrl = None,
@@ -46,6 +50,7 @@ def serve(
     settings = load_settings(
         home=home, database_url=database_url, broker_url=broker_url, token=token
     )
+    register_plugins(plugin)
     if cluster:
         check_cluster_settings(settings, "--cluster")
     logs.configure()
@@ -107,6 +112,7 @@ def worker(
     exit_when_idle: Annotated[
         float | None, Option(min=0, metavar="SECONDS", help="Leave after this long without work.")
     ] = None,
+    plugin: options.Plugins = None,
     url: options.Url = None,
     token: options.Token = None,
     home: options.Home = None,
@@ -126,6 +132,7 @@ def worker(
     settings = load_settings(
         url=url, token=token, home=home, database_url=database_url, broker_url=broker_url
     )
+    register_plugins(plugin)
     logs.configure()
     take_jobs = partial(work, slots=workers, exit_when_idle=exit_when_idle)
     with database_explained():
@@ -139,16 +146,12 @@ def worker(
 
 def migrate(home: options.Home = None, database_url: options.DatabaseUrl = None) -> None:
     """Create or upgrade the database's tables. `serve` and `run` do this by themselves."""
-    from subsetlab.local.cluster import borrowed_or_started
+    from subsetlab.local.cluster import opened_database
     from subsetlab_core.settings import load_settings
     from subsetlab_db import schema
-    from subsetlab_db.database import Database
 
     settings = load_settings(home=home, database_url=database_url)
-    with database_explained(), ExitStack() as parts:
-        if not settings.database_url and settings.postgres_folder.exists():
-            settings = parts.enter_context(borrowed_or_started(settings))
-        database = parts.enter_context(closing(Database(settings.database_address())))
+    with database_explained(), opened_database(settings) as database:
         schema.migrate(database, may_go_back=True)
         err.print(f"{database} is ready for subsetlab {schema.VERSION}.")
 
@@ -163,6 +166,16 @@ def database_explained() -> Iterator[None]:
         yield
     except DBAPIError as error:
         raise SubsetlabError(f"the database cannot be used: {cause(error)}") from None
+
+
+@contextmanager
+def service_or_home(
+    url: str | None, token: str | None, home: Path | None
+) -> Iterator["ServiceHandle"]:
+    from subsetlab.local.launcher import find_or_open
+
+    with database_explained(), find_or_open(url, token, home) as service:
+        yield service
 
 
 def stop_signals() -> list[signal.Signals]:

@@ -17,6 +17,8 @@ _FIGURES = {
     "share_best": "Best\n(%)",
     "median_gap_percent": "Median\ngap (%)",
     "mean_gap_percent": "Mean\ngap (%)",
+    "share_best_known": "Best\nknown (%)",
+    "mean_known_gap_percent": "Known\ngap (%)",
     "mean_cpu_seconds": "Search\nCPU (ms)",
     "mean_total_cpu_seconds": "Total\nCPU (ms)",
     "limit_hits": "Limit\nhits",
@@ -24,18 +26,20 @@ _FIGURES = {
     "done": "Done",
     "failed": "Failed",
 }
-_SCALES = {"share_best": 100, "proven_by_solver": 100}
+_SCALES = {"share_best": 100, "share_best_known": 100, "proven_by_solver": 100}
 _SCALES |= {"mean_cpu_seconds": 1000, "mean_total_cpu_seconds": 1000}
 
 
 def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> None:
-    from subsetlab_experiments.spec.grid import count_runs, expand
-    from subsetlab_experiments.spec.solvers import check_solvers
+    from subsetlab_experiments.spec.grid import check_run_count, count_runs, expand
+    from subsetlab_experiments.spec.solvers import check_solvers, repeats_of, solver_warnings
 
     instances = expand(spec, settings)
-    if not settings.url:  # Another host may have other plug-ins.
-        check_solvers(spec)
-    total = count_runs(spec, instances)
+    # Another host may have other plug-ins.
+    solvers = check_solvers(spec, built_in_only=bool(settings.url))
+    check_run_count(total := count_runs(spec, instances, repeats_of(spec, solvers)), settings)
+    for warning in [] if settings.url else solver_warnings(spec, solvers):
+        err.print(printable(warning), style="yellow")
     if json:
         print_json({"name": spec.name, "instances": len(instances), "counts": {"total": total}})
     else:
@@ -51,6 +55,11 @@ def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
     figures = dict(_FIGURES)
     if not any(row.get("proven_by_solver") for row in summary):
         del figures["proven_by_solver"]
+    knows_more = any(row["mean_known_gap_percent"] != row["mean_gap_percent"] for row in summary)
+    if not knows_more:
+        del figures["share_best_known"], figures["mean_known_gap_percent"]
+    elif len({row["solver"] for row in summary}) == 1 == len(experiment.spec["solvers"]):
+        del figures["share_best"], figures["median_gap_percent"], figures["mean_gap_percent"]
     rows = [
         [MISSING if value is None else value for value in (*row["group"].values(), row["solver"])]
         + [rounded(row[name] and row[name] * _SCALES.get(name, 1)) for name in figures]
@@ -64,18 +73,26 @@ def print_warnings(experiment: "subsetlab.Experiment") -> None:
         err.print(printable(str(warning)), style="yellow")
 
 
+def print_failures(experiment: "subsetlab.Experiment") -> None:
+    """The commonest errors, with one traceback for each solver."""
+    counts = experiment.counts
+    err.print(f"{counts['failed']:,} of {counts['total']:,} runs failed:", style="red")
+    failed = experiment.runs(status=RunStatus.FAILED).groupby(["solver", "error"], dropna=False)
+    causes = failed["id"].agg(["size", "first"]).nlargest(_SHOWN_ERRORS, "size")
+    traced = set()
+    for (solver, error), count, run_id in causes.itertuples():
+        err.print(printable(f"  {solver} ({count:,}): {error}"))
+        if solver not in traced and (traceback := experiment.run(run_id).get("traceback")):
+            traced.add(solver)
+            for line in traceback.splitlines():
+                err.print(printable(f"    {line.expandtabs(4)}"), style="dim")
+
+
 def exit_if_incomplete(experiment: "subsetlab.Experiment") -> None:
     """Exit with status 1, and say why, if runs failed or were cancelled."""
     failed, cancelled, total = (experiment.counts[key] for key in ("failed", "cancelled", "total"))
     if failed:
-        err.print(f"{failed:,} of {total:,} runs failed:", style="red")
-        causes = (
-            experiment.runs(status=RunStatus.FAILED)
-            .groupby(["solver", "error"], dropna=False)
-            .size()
-        )
-        for (solver, error), count in causes.nlargest(_SHOWN_ERRORS).items():
-            err.print(printable(f"  {solver} ({count:,}): {error}"))
+        print_failures(experiment)
     if cancelled:
         err.print(f"{cancelled:,} of {total:,} runs were cancelled.", style="red")
     if failed or cancelled:

@@ -18,6 +18,7 @@ from subsetlab_core.cluster import ClusterAccess
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings
 from subsetlab_core.wording import describe_exit
+from subsetlab_db.database import Database
 
 log = logging.getLogger(__name__)
 
@@ -103,8 +104,16 @@ class Servers:
 
 
 @contextmanager
-def borrowed_or_started(settings: Settings) -> Iterator[Settings]:
-    """The settings with a cluster home's servers, for a command that needs no API."""
+def opened_database(settings: Settings) -> Iterator[Database]:
+    """For a command that needs no service. A cluster home's PostgreSQL is started if need be."""
+    with ExitStack() as parts:
+        if not settings.database_url and settings.postgres_folder.exists():
+            settings = parts.enter_context(_borrowed_or_started(settings))
+        yield parts.enter_context(closing(Database(settings.database_address())))
+
+
+@contextmanager
+def _borrowed_or_started(settings: Settings) -> Iterator[Settings]:
     with ExitStack() as parts:
         home_lock = HomeLock(settings)
         parts.callback(home_lock.release)

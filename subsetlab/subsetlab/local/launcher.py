@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from subsetlab.client import Client
-from subsetlab.local.home import HomeLock, find_token
+from subsetlab.local.home import HomeLock, find_token, served_url
 from subsetlab_core import logs
 from subsetlab_core.errors import SubsetlabError
-from subsetlab_core.settings import Settings
+from subsetlab_core.settings import Settings, load_settings
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,22 @@ def find_or_launch(
             return
     with Client(url, find_token(settings), direct=not settings.url) as client:
         yield ServiceHandle(client)
+
+
+@contextmanager
+def find_or_open(url: str | None, token: str | None, home: Path | None) -> Iterator[ServiceHandle]:
+    """For a command that runs nothing. If no service is there, our own has only the API."""
+    settings = load_settings(url=url, token=token, home=home)
+    with ExitStack() as parts:
+        if settings.url or served_url(settings):
+            yield ServiceHandle(parts.enter_context(Client(url, token, home=home)))
+            return
+        from subsetlab.local import stack
+
+        served = parts.enter_context(stack.api_alone(settings))
+        yield ServiceHandle(
+            parts.enter_context(Client(served.url, served.token, direct=True)), True
+        )
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The whole service in one process: API, reconciler, a worker and, if needed, the servers."""
 
 import logging
+import secrets
 import socket
 import subprocess
 import threading
@@ -15,7 +16,7 @@ from typing import IO
 import uvicorn
 
 from subsetlab.local import network, valkey
-from subsetlab.local.cluster import Servers
+from subsetlab.local.cluster import Servers, opened_database
 from subsetlab.local.home import HomeLock, ensure_token, read_cluster
 from subsetlab.local.threads import in_thread
 from subsetlab_api.app import create_app
@@ -23,11 +24,11 @@ from subsetlab_api.service import Service
 from subsetlab_core.cluster import host_and_port
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings
+from subsetlab_core.wording import describe_exit
 from subsetlab_db import schema
 from subsetlab_db.database import Database
 from subsetlab_dispatch.broker import Broker
 from subsetlab_dispatch.reconciler import Reconciler
-from subsetlab_core.wording import describe_exit
 from subsetlab_worker.supervisor.worker import work
 
 log = logging.getLogger(__name__)
@@ -104,14 +105,24 @@ def running(
         reconciler = Reconciler(database, broker, settings.max_attempts)
         access = servers.record.access if servers and home_lock.cluster else None
         service = Service(settings, database, broker, reconciler, cluster=access)
-        server = _server(service, stack.token)
-        start(lambda _: server.run([listener]))
-        parts.callback(setattr, server, "should_exit", True)
-        parts.callback(service.stopping.set)
+        stack.parts.append(parts.enter_context(_serving(service, stack.token, listener)))
         parts.enter_context(reconciler.running())
         if workers != 0:
             start(partial(work, settings, broker_url, slots=workers, output=output))
         yield stack
+
+
+@contextmanager
+def api_alone(settings: Settings) -> Iterator[Stack]:
+    """The API on the home's database, for this process only: on loopback, under a new token."""
+    with opened_database(settings) as database, network.listen(network.LOOPBACK, 0) as listener:
+        schema.migrate(database)
+        # Neither is started, so nothing is ever sent to this broker.
+        broker = Broker(valkey.broker_url(settings))
+        service = Service(settings, database, broker, Reconciler(database, broker, 1))
+        url, token = f"http://{host_and_port(*listener.getsockname()[:2])}", secrets.token_hex(24)
+        with _serving(service, token, listener) as server:
+            yield Stack(url, token, [server])
 
 
 def _keep_home(
@@ -141,14 +152,21 @@ def _await_embedded_broker(settings: Settings, broker: Broker) -> None:
         time.sleep(0.02)
 
 
-def _server(service: Service, token: str) -> uvicorn.Server:
+@contextmanager
+def _serving(service: Service, token: str, listener: socket.socket) -> Iterator[Future[None]]:
     app = create_app(service, token)
     # No access log: a sign-in link has the token in its query.
-    return uvicorn.Server(
+    server = uvicorn.Server(
         uvicorn.Config(
             app, access_log=False, log_config=None, ws="none", timeout_graceful_shutdown=2
         )
     )
+    with in_thread(lambda _: server.run([listener])) as part:
+        try:
+            yield part
+        finally:
+            service.stopping.set()
+            server.should_exit = True
 
 
 def _listen(settings: Settings, home_lock: HomeLock, host: str, port: int | None) -> socket.socket:

@@ -27,7 +27,6 @@ from subsetlab_worker.protocol.messages import Reply, RunRequest
 from subsetlab_worker.protocol.shared_state import SharedState
 from subsetlab_worker.solver.memory import Memory
 
-
 _OUR_PACKAGES = ("subsetlab_worker.", "subsetlab_solvers.")
 _LONGEST_TRACEBACK = 16_000
 
@@ -99,9 +98,12 @@ class RequestHandler:
             used = Usage(found.cpu_seconds, wall, peak, found.setup_seconds)
             reason, bound = StopReason(found.stop_reason), found.lower_bound
             outcome = Outcome(
- reason, used, model, measures, bound, found.iterations, trace=found.trace)
+                reason, used, model, measures, bound, found.iterations, trace=found.trace
+            )
         else:
-            outcome = Outcome(StopReason.CONVERGED, Usage(0.0, wall, peak), model, measures, trace=trace)
+            outcome = Outcome(
+                StopReason.CONVERGED, Usage(0.0, wall, peak), model, measures, trace=trace
+            )
         return _cleaned_up(Reply(outcome, has_grown, unrelated), threads)
 
     def _solver(self, name: str) -> Solver:

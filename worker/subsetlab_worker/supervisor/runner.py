@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from subsetlab_core.outcome import Outcome
 from subsetlab_core.states import StopReason
-from subsetlab_solvers.registry import BUILT_IN
 from subsetlab_core.wording import describe_exit
+from subsetlab_solvers.registry import BUILT_IN
 from subsetlab_worker.protocol.messages import Reply, RunRequest
 from subsetlab_worker.supervisor.solver_process import SolverProcess
 from subsetlab_worker.supervisor.watchdog import POLL_SECONDS, RunLimits, Watchdog

@@ -106,7 +106,9 @@ class Slot:
         def abandon() -> bool:
             return lease.lost or self._leaving()
 
-        runner = Runner(self._solver, RunLimits(*claim.spec.limits), self._config.max_attempts, abandon)
+        runner = Runner(
+            self._solver, RunLimits(*claim.spec.limits), self._config.max_attempts, abandon
+        )
         try:
             self._renew_for_plugins(claim)
             while not abandon() and (run := lease.next_run()):

@@ -1,0 +1,1 @@
+"""One experiment as a zip file. docs/archives.md describes the format."""

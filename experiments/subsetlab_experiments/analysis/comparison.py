@@ -1,0 +1,146 @@
+"""Two experiments on the problems that they share, such as a solver before and after an edit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, Field
+
+from subsetlab_core.errors import InputError
+from subsetlab_core.wording import listed
+from subsetlab_experiments.analysis.labels import instance_labels
+from subsetlab_experiments.analysis.measures import PROBLEM, by_problem, measures, relative_gap
+from subsetlab_experiments.analysis.pairs import results_by_problem, sign_test, tally, verdicts
+from subsetlab_experiments.analysis.profiles import TIME_FLOOR
+from subsetlab_solvers.contract import Floats
+
+_SAME_PROBLEM = ["identity", "k"]
+_MOST_DIFFERENCES = 5
+
+
+class Difference(BaseModel, frozen=True):
+    """A problem on which the two differ. An RSS is null if every run failed."""
+
+    instance: str
+    k: int
+    instance_a: int
+    instance_b: int
+    rss_a: float | None
+    rss_b: float | None
+    change_percent: float | None = Field(description="Of the RSS; negative if B's is lower.")
+
+
+class SolverComparison(BaseModel, frozen=True):
+    """A solver of B against one of A. Wins are B's. Repeats are averaged within a problem."""
+
+    solver_a: str
+    solver_b: str
+    same_code: bool | None = Field(description="Null if a hash of the code was not recorded.")
+    wins: int
+    ties: int
+    losses: int
+    p_value: float = Field(description="Of the exact two-sided sign test, without the ties.")
+    mean_change_percent: float | None = Field(description="Of the RSS; negative if B's is lower.")
+    speed_up: float | None = Field(description="The geometric mean of A's search CPU over B's.")
+    total_speed_up: float | None = Field(description="The same, with set-up.")
+    largest: list[Difference] = Field(description="The largest gains, then the largest losses.")
+
+
+class Comparison(BaseModel, frozen=True):
+    problems: int = Field(description="Those with the same numbers and k in both experiments.")
+    solvers: list[SolverComparison]
+    warnings: list[str]
+
+
+def compare(a: pd.DataFrame, b: pd.DataFrame, pairs: Sequence[str] = ()) -> Comparison:
+    """`pairs` are written LABEL_A=LABEL_B. By default solvers are paired by their labels."""
+    keys_a, keys_b = (pd.MultiIndex.from_frame(runs[_SAME_PROBLEM]) for runs in (a, b))
+    labels_a, labels_b = (runs["solver"].unique().tolist() for runs in (a, b))
+    paired = [_pair(text, labels_a, labels_b) for text in pairs] or _by_label(labels_a, labels_b)
+    a, b = a[keys_a.isin(keys_b)], b[keys_b.isin(keys_a)]
+    if a.empty:
+        why = "Problems are the same only if their data, or their seed and settings, and k are."
+        return Comparison(problems=0, solvers=[], warnings=[f"They share no problem. {why}"])
+    warnings = []
+    for name, labels, side in ("A", labels_a, 0), ("B", labels_b, 1):
+        if left := [label for label in labels if label not in {pair[side] for pair in paired}]:
+            warnings += [] if pairs else [f"Only {name} has {listed(left)}; `pair` names a match."]
+    if len(models := pd.concat([a["cpu_model"], b["cpu_model"]]).dropna().unique()) > 1:
+        warnings.append(f"Speed-ups mix different CPU models ({'; '.join(models)}).")
+    return Comparison(
+        problems=len(a.drop_duplicates(_SAME_PROBLEM)),
+        solvers=[_solvers(a[a["solver"] == old], b[b["solver"] == new]) for old, new in paired],
+        warnings=warnings,
+    )
+
+
+def _by_label(labels_a: list[str], labels_b: list[str]) -> list[tuple[str, str]]:
+    """If each has just one label that the other lacks, that is taken for a renamed solver."""
+    only_a = [label for label in labels_a if label not in labels_b]
+    only_b = [label for label in labels_b if label not in labels_a]
+    renamed = [(only_a[0], only_b[0])] if len(only_a) == len(only_b) == 1 else []
+    return [(label, label) for label in labels_b if label in labels_a] + renamed
+
+
+def _pair(text: str, labels_a: list[str], labels_b: list[str]) -> tuple[str, str]:
+    for old in labels_a:  # A label may itself hold an equals sign.
+        if text.startswith(f"{old}=") and (new := text[len(old) + 1 :]) in labels_b:
+            return old, new
+    raise InputError(
+        f"expected LABEL_A=LABEL_B, where A has {listed(labels_a)} and B has {listed(labels_b)}",
+        "pair",
+    )
+
+
+def _solvers(a: pd.DataFrame, b: pd.DataFrame) -> SolverComparison:
+    both = pd.concat([a.assign(solver="a"), b.assign(solver="b")], ignore_index=True)
+    both["instance_id"] = pd.factorize(both["identity"])[0]
+    (_, results), measured = results_by_problem(both), measures(both)
+    _, times = by_problem(both, measured["cpu"], measured["total_cpu"])
+    old, new = results[..., 0], results[..., 1]
+    signs = verdicts(new, old)
+    # A rise is relative to the old RSS, and so is a fall: 1 − new / old = gap / (100 + gap).
+    rise, fall = relative_gap(new[0], old[0], old[1]), relative_gap(old[0], new[0], old[1])
+    changes = rise - 100 * fall / (100 + fall)
+    problems = both.drop_duplicates(PROBLEM)[_SAME_PROBLEM].assign(
+        rss_a=old[0], rss_b=new[0], change_percent=changes, sign=signs
+    )
+    wins, ties, losses = tally(signs)
+    search, total = (_mean(np.log(np.divide(*np.maximum(t, TIME_FLOOR).T))) for t in times)
+    codes_a, codes_b = (set(runs["code"].dropna()) for runs in (a, b))
+    return SolverComparison(
+        solver_a=a["solver"].iloc[0],
+        solver_b=b["solver"].iloc[0],
+        same_code=codes_a == codes_b if codes_a and codes_b else None,
+        wins=wins,
+        ties=ties,
+        losses=losses,
+        p_value=sign_test(wins, losses),
+        mean_change_percent=_mean(changes),
+        speed_up=None if search is None else np.exp(search),
+        total_speed_up=None if total is None else np.exp(total),
+        largest=_largest(problems, a, b),
+    )
+
+
+def _largest(problems: pd.DataFrame, a: pd.DataFrame, b: pd.DataFrame) -> list[Difference]:
+    """A problem that one of them failed comes before any other."""
+    ordered = problems.assign(size=problems["change_percent"].abs().fillna(np.inf))
+    ordered = ordered.sort_values(["sign", "size"], ascending=False, kind="stable")
+    chosen = ordered[ordered["sign"].abs() == 1].groupby("sign").head(_MOST_DIFFERENCES)
+    ids_a, ids_b = (dict(zip(r["identity"], r["instance_id"], strict=True)) for r in (a, b))
+    labels = instance_labels(b)
+    return [
+        Difference(
+            instance=labels[ids_b[row["identity"]]],
+            instance_a=ids_a[row["identity"]],
+            instance_b=ids_b[row["identity"]],
+            **{name: None if pd.isna(value) else value for name, value in row.items()},
+        )
+        for row in chosen.to_dict("records")
+    ]
+
+
+def _mean(values: Floats) -> float | None:
+    present = values[~np.isnan(values)]
+    return float(present.mean()) if len(present) else None
