@@ -19,7 +19,7 @@ _SOURCE = aliased(Run)
 # Row by row through the primary key. If a source has just been deleted, its copy stays queued.
 _COPY = (
     update(Run.__table__)  # type: ignore[arg-type]
-    .where(Run.id == bindparam("copy"), _SOURCE.id == bindparam("source"))
+    .where(Run.id == bindparam("copy"), _SOURCE.id == bindparam("source"), _SOURCE.k == Run.k)
     .values({name: getattr(_SOURCE, name) for name in _RESULT} | {"reused_from": _SOURCE.id})
 )
 

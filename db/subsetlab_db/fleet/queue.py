@@ -134,7 +134,7 @@ def requeue_lost(connection: Connection, broker_length: int, needs: str = "") ->
         missing = missing.order_by(Job.published_at, Job.id).limit(count - broker_length)
     else:
         started = select(func.max(Job.published_at)).filter_by(state=JobState.RUNNING, needs=needs)
-        if not count or first >= (newest := connection.scalar(started) or 0.0):
+        if first is None or first >= (newest := connection.scalar(started) or 0.0):
             return 0
         missing = missing.where(arrived_by < newest)
     lost = update(Job).where(Job.id.in_(missing)).values(state=JobState.WAITING)
