@@ -141,7 +141,9 @@ def solver_names() -> list[str]:
 def get_solver(name: str) -> Solver:
     """Import a solver. InputError if there is none by that name, SolverError if it is broken."""
     if name not in _targets():
-        raise InputError(f"no solver {name!r} is installed; {suggestion(name, _targets())}")
+        raise InputError(
+            f"no solver {name!r} is installed or given by --plugin; {suggestion(name, _targets())}"
+        )
     try:
         point = _targets()[name]
         traits = BUILT_IN[name].traits if name in BUILT_IN else None

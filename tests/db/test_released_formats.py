@@ -104,3 +104,17 @@ def test_instances_of_the_first_format_get_their_targets_and_variants(tmp_path, 
                 ("deleted", "y", "without a, b, c, d and 1 more"),
             ]
             assert set(connection.scalars(select(Experiment.retries))) == {0}
+
+
+def test_old_experiments_know_their_instances_in_new_ones(tmp_path, database_url, idle_broker):
+    restore("0001", tmp_path, database_url)
+    with local_api(tmp_path / "home", idle_broker.url, database_url=database_url) as api:
+        old = api.get("/experiments/1").json()
+        # Version 1.0 stored no hash of the code, so nothing is reused.
+        assert api.post("/experiments?reuse=true", json=old["spec"]).json()["reused"] == 0
+        work_off(api.database)
+        runs = api.get("/experiments/1/runs").json()["items"]
+        comparison = api.get("/experiments/1/compare/4").json()
+        assert comparison["problems"] == len({(run["instance_id"], run["k"]) for run in runs})
+        archive = api.get("/experiments/1/export").content
+        assert api.post("/experiments/import", content=archive).json()["counts"] == old["counts"]

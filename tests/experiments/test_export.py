@@ -4,7 +4,9 @@ import io
 import pytest
 
 from subsetlab_core.errors import InputError
-from subsetlab_experiments.report.export import ResultTable, csv_cell, render_table, rounded
+from subsetlab_experiments.report import render_table
+from subsetlab_experiments.report.export import ResultTable, csv_cell, rounded
+from subsetlab_experiments.report.layout import printed
 
 TABLE = ResultTable(
     "example",
@@ -62,3 +64,17 @@ def test_latex():
 def test_unknown_format():
     with pytest.raises(InputError, match="did you mean 'tex'"):
         render_table(TABLE, "latex")
+
+
+def test_print_aligns_decimals_and_drops_zeros_but_files_of_data_keep_all():
+    rows = [["a", 100.0, 0, None], ["b", 2.5, 0, None], ["c", 0.125, 0, None]]
+    ends = {"x": [None, (1.0, 4.0), None]}
+    table = ResultTable("t", "T", "C.", ["Solver", "x", "zero", "none"], rows, intervals=ends)
+    shown = printed(table)
+    assert shown.header == ["Solver", "x"]
+    assert [row[1].text + row[1].pad for row in shown.rows] == ["100.000", "2.500", "0.125"]
+    assert shown.caption.endswith("Left out, as all zero: zero.")
+    assert r"b & 2.5\phantom{00} \\" in render_table(table, "tex")
+    assert "1--4" in render_table(table, "tex")
+    lines = render_table(table, "csv").splitlines()
+    assert (lines[0], lines[2]) == ("Solver,x,zero,none,x low,x high", "b,2.5,0,,1.0,4.0")

@@ -1,21 +1,33 @@
+import colorsys
+import itertools
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
 import pytest
+from matplotlib.text import Text
 
 from run_frames import DATASET, FAILED, QUEUED, frame, study
 from subsetlab_core.errors import InputError
-from subsetlab_experiments.figures import FIGURES, available, canvas, render, render_once
+from subsetlab_experiments.figures import (
+    FIGURES,
+    Drawing,
+    available,
+    canvas,
+    parallel,
+    render,
+    render_once,
+)
 from subsetlab_experiments.figures.styles import shortened, solver_styles
 
 ALWAYS = {"quality-time", "gap-boxes", "profile-cpu", "profile-total-cpu", "profile-rss"}
+ALWAYS |= {"anytime", "time-to-target"}
 AWKWARD = ["_hidden", "$x^$ <b>&", "求解器", "long " * 15 + "label"]
 
 
 def texts(name, runs, **options):
-    svg = render(name, runs, "svg", runs["solver"].unique(), **options)
+    svg = render(name, runs, Drawing(**options))
     return [text.text for text in ElementTree.fromstring(svg).iterfind(".//{*}text")]
 
 
@@ -79,14 +91,14 @@ def test_profile_can_drop_limited_problems():
 
 
 def test_a_solver_keeps_its_colour_under_a_filter():
-    styles = solver_styles("ab")
-    svg = render("gap-boxes", frame({"solver": "b"}), "svg", ["a", "b"]).decode()
+    styles = solver_styles({"a": "a", "b": "b"})
+    svg = render("gap-boxes", frame({"solver": "b"}), Drawing((("a", "a"), ("b", "b")))).decode()
     assert styles["b"].colour.lower() in svg
     assert styles["a"].colour.lower() not in svg
 
 
 def test_many_solvers_have_different_styles():
-    styles = list(solver_styles(map(str, range(60))).values())
+    styles = list(solver_styles({str(n): str(n) for n in range(60)}).values())
     assert len({solver_style.colour for solver_style in styles[:13]}) == 13
     assert len({(solver_style.marker, solver_style.dashes) for solver_style in styles}) == 60
 
@@ -104,13 +116,15 @@ def test_long_text_loses_its_middle():
 def test_threads_draw_the_same_file(format, start):
     runs = frame(*({"solver": solver} for solver in AWKWARD))
     with ThreadPoolExecutor(3) as pool:
-        (file,) = set(pool.map(lambda _: render("profile-cpu", runs, format, AWKWARD), range(3)))
+        (file,) = set(
+            pool.map(lambda _: render("profile-cpu", runs, Drawing(format=format)), range(3))
+        )
     assert file.startswith(start)
 
 
 def test_a_figure_is_drawn_again_only_for_other_runs():
     def drawn(rss):
-        return render_once("gap-boxes", frame({}, {"solver": "b", "rss": rss}), "svg", "ab")
+        return render_once(["gap-boxes"], frame({}, {"solver": "b", "rss": rss}), Drawing())[0]
 
     assert drawn(2) is drawn(2)
     assert drawn(2) != drawn(3)
@@ -124,11 +138,53 @@ def test_scales_end_near_the_values():
 
 def test_unknown_name_and_format():
     with pytest.raises(InputError, match="did you mean 'gap-boxes'"):
-        render("gap-box", frame(), "svg", [])
+        render("gap-box", frame(), Drawing())
     with pytest.raises(InputError, match="unknown format 'gif'"):
-        render("gap-boxes", frame(), "gif", [])
+        render("gap-boxes", frame(), Drawing(format="gif"))
 
 
 def test_matplotlib_is_loaded_only_to_draw():
     code = "import sys, subsetlab_experiments.report; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_variants_of_a_solver_share_a_hue_and_nothing_else():
+    styles = solver_styles({"fs": "fs", "a": "tabu", "b": "tabu", "c": "tabu"})
+    hues = {
+        label: colorsys.rgb_to_hls(*bytes.fromhex(style.colour[1:]))[0]
+        for label, style in styles.items()
+    }
+    assert hues["a"] == pytest.approx(hues["b"], abs=0.01) == pytest.approx(hues["c"], abs=0.01)
+    assert abs(hues["fs"] - hues["a"]) > 0.1
+    for cue in "colour", "marker", "dashes":
+        assert len({getattr(style, cue) for style in styles.values()}) == 4
+
+
+@pytest.mark.parametrize(("width", "inches"), [("single", 3.4), ("double", 7.0)])
+@pytest.mark.parametrize("name", ["quality-time", "gap-boxes-od-constant"])
+def test_a_figure_has_the_width_of_a_journal(name, width, inches):
+    svg = ElementTree.fromstring(render(name, study(), Drawing(width=width)))
+    assert float(svg.get("width").removesuffix("pt")) == pytest.approx(72 * inches)
+
+
+def test_names_of_points_in_one_place_all_show_and_do_not_collide(monkeypatch):
+    figures = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda f, *_, **__: figures.append(f))
+    runs = frame(*({"solver": f"solver-{n}", "cpu_seconds": 1 + n / 50} for n in range(6)))
+    render("quality-time", runs, Drawing())
+    figures[0].draw_without_rendering()
+    for axes in figures[0].axes:
+        boxes = [Text.get_window_extent(text) for text in axes.texts]
+        assert len(boxes) == 6
+        assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("program", [sys.executable, "false", "/nowhere"])
+def test_helpers_draw_the_same_files_or_are_done_without(monkeypatch, program):
+    runs, wanted = study(), sorted(ALWAYS)
+    monkeypatch.setattr(parallel, "cpu_count", lambda: 2)
+    monkeypatch.setattr(sys, "executable", program)
+    drawn = parallel.render_all(wanted, runs, Drawing())
+    assert list(drawn) == wanted
+    for name in wanted[-3:]:
+        assert drawn[name] == render(name, runs, Drawing())

@@ -66,6 +66,7 @@ def run(
 ) -> None:
     """Run a spec, print its summary and save its results. After an interruption, it resumes."""
     from subsetlab.client.study import load_study
+    from subsetlab.local.slurm import SlurmError, SlurmWorkers
     from subsetlab_core.settings import load_settings
 
     settings = load_settings(
@@ -82,8 +83,6 @@ def run(
         return
     command = _RunCommand(study, out or default_folder(study.spec.name), again)
     if slurm:
-        from subsetlab.local.slurm import SlurmWorkers
-
         command.slurm = SlurmWorkers(
             settings, slurm, sbatch or "", lambda news: err.print(printable(news))
         )
@@ -96,6 +95,10 @@ def run(
     except KeyboardInterrupt:
         err.print("Interrupted. Finished runs are stored, and the same command resumes.")
         raise Exit(130) from None
+    except SlurmError:
+        id = command.experiment_id
+        err.print(f"Experiment {id} stays queued; `subsetlab cancel {id}` stops it.")
+        raise
 
 
 @dataclass
@@ -131,11 +134,13 @@ class _RunCommand:
 
         # The command that is serving this home may leave. We may then take its place.
         borrowed = not (settings.url or service.own)
-        if not service.own:
-            err.print(f"Using the service at {service.client.url}, with its workers and database.")
         try:
             if self.slurm:
                 _check_workers_can_join(settings, service.client)
+            if not service.own:
+                err.print(
+                    f"Using the service at {service.client.url}, with its workers and database."
+                )
             self._follow(service, outage=0 if borrowed else _OUTAGE_SECONDS)
         except subsetlab.ServiceError as error:
             fetching = self.finished_at and time.monotonic() - self.finished_at < _OUTAGE_SECONDS
@@ -205,7 +210,7 @@ class _RunCommand:
         elif done := experiment.counts["done"]:
             err.print(f"Resuming, with {done:,} runs done.")
         if service.own and not experiment.finished:
-            _explain_delays(service.client, experiment)
+            _explain_delays(service.client, experiment, solves_here=not self.slurm)
         return experiment
 
 
@@ -224,10 +229,14 @@ def _check_workers_can_join(settings: "Settings", client: "subsetlab.Client") ->
         raise InputError(f"give the home of the service at {client.url} with --home", "--slurm")
 
 
-def _explain_delays(client: "subsetlab.Client", experiment: "subsetlab.Experiment") -> None:
+def _explain_delays(
+    client: "subsetlab.Client", experiment: "subsetlab.Experiment", solves_here: bool
+) -> None:
     from subsetlab_solvers.runtime.warmup import is_compiled
 
-    if not all(is_compiled(solver["name"]) for solver in experiment.spec["solvers"]):
+    if solves_here and not all(
+        is_compiled(solver["name"]) for solver in experiment.spec["solvers"]
+    ):
         err.print("Compiling the solvers for this machine. It takes up to a minute, this once.")
     for other in client.experiments():
         if not other.finished and other.id != experiment.id:

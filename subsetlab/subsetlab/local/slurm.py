@@ -27,7 +27,11 @@ _LEAVE_SECONDS = 10
 _FAILED = ("FAILED", "OUT_OF_MEMORY", "BOOT_FAIL", "NODE_FAIL")
 _GONE = "GONE"
 _ENDED = (*_FAILED, "COMPLETED", "CANCELLED", "TIMEOUT", "PREEMPTED", "DEADLINE", _GONE)
-_OURS = re.compile(r"--(array|output|error|job-name|wait|wrap|test-only)(=|$)|-[aoeJW]")
+_OURS = re.compile(r"--(array|output|error|job-name|wait|wrap|test-only|quiet)(=|$)|-[aoeJQW]")
+# Reasons for which a job stays pending until its request, or the cluster's limits, change.
+_UNMET = re.compile(
+    r"Partition(Config|NodeLimit|TimeLimit)|BadConstraints|Invalid.*|.*Max.*PerJob.*"
+)
 # Slurm stores a job's environment, so secrets stay out of it. The others would mislead a
 # worker, or filter what squeue and scancel act on.
 _WITHHELD = re.compile(
@@ -66,7 +70,7 @@ class SlurmWorkers:
         self._selection = [f"--name={self._name}", f"--user={os.getuid()}"]
         self._places = {index: _Place() for index in range(1, count + 1)}
         self._pause, self._look_at = _FIRST_PAUSE, 0.0
-        self._submitted = self._accepted = False
+        self._submitted = self._accepted = self._has_warned = False
         self._setback = self._trouble = ""
 
     def keep(self, counts: Mapping[str, int]) -> None:
@@ -107,6 +111,8 @@ class SlurmWorkers:
             return
         try:
             _call("scancel", *self._selection)
+            if self._accepted:
+                self._tell("Cancelled the Slurm workers.")
         except SlurmError as error:
             self._tell(f"{error}. Cancel the workers with `scancel --name={self._name}`.")
         self._submitted = False
@@ -134,6 +140,12 @@ class SlurmWorkers:
             if not place.job:
                 continue
             place.state, place.reason = states.get(place.job, (_GONE, ""))
+            if _UNMET.fullmatch(place.reason) and not self._has_warned:
+                self._has_warned = True
+                self._tell(
+                    f"Slurm holds job {place.job} for {place.reason}: it asks for more than it may "
+                    "have, and may never start. Check --sbatch."
+                )
             if place.state in _ENDED:
                 job, place.job = place.job, None
                 if place.state in _FAILED or ended <= place.ended_before:
@@ -236,6 +248,7 @@ def _call(*command: str, script: str = "") -> str:
     except subprocess.TimeoutExpired:
         raise SlurmError(f"{command[0]} did not answer") from None
     if done.returncode:
-        reason = " ".join(done.stderr.decode(errors="replace").split())
+        text = done.stderr.decode(errors="replace").replace(f"{command[0]}: error: ", "")
+        reason = "; ".join(line.strip() for line in text.splitlines() if line.strip())
         raise SlurmError(f"{command[0]} failed: {reason}")
     return done.stdout.decode(errors="replace")

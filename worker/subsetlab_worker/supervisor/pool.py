@@ -11,11 +11,13 @@ import mmap
 import signal
 import socket
 import sys
+import warnings
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from celery import bootsteps, signals
+from celery.exceptions import CPendingDeprecationWarning
 from celery.utils.log import current_process_index
 
 from subsetlab_core import logs
@@ -52,6 +54,8 @@ class Pool:
             timer = None
 
             def start(self, consumer: Any) -> None:
+                # Celery turns these on as it starts, and gives one at each lost connection.
+                warnings.simplefilter("ignore", CPendingDeprecationWarning)
                 self.timer = consumer.timer.call_repeatedly(
                     _FOLLOW_SECONDS, self.follow, [consumer]
                 )

@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 _MOST_FAILED_STARTS = 3
 # A pool that ends sooner than this, or before any slot has reported, failed to start.
 _START_SECONDS = 5.0
-# Celery warns root of pickle, which is not used, and of a new default for an option that is set.
-_CELERY_NOISE = "ignore:You're running the worker with,ignore:::celery.worker.consumer.consumer"
+# Celery warns root of pickle, which is not used.
+_CELERY_NOISE = "ignore:You're running the worker with"
 
 
 class PoolProcess:

@@ -50,7 +50,7 @@ class Slot:
         pin(self._solver.core)
         self._is_connected = self._connect()
 
-    def run_job(self, job_id: int) -> None:
+    def run_job(self, job_id: int, is_retry: bool = False) -> None:
         """A job that is not claimed here is published again by the reconciler.
 
         An OSError, such as a full disk, is the host's fault, and the worker should leave.
@@ -73,6 +73,11 @@ class Slot:
             log.warning("job=%d waits, as the database cannot be reached: %s", job_id, cause(error))
             self._is_connected = False
             self._await_database()
+            if self._is_connected:
+                log.info("slot %d has the database again", self._index)
+                # The claim may have failed only on a connection that a restart had left dead.
+                if not is_retry:
+                    self.run_job(job_id, is_retry=True)
 
     def close(self) -> None:
         self._solver.kill()
