@@ -1,4 +1,4 @@
-"""Repeats, intervals, traces, best known values and comparisons, against values worked out apart."""
+"""Repeats, intervals, traces, known values and comparisons, against independent values."""
 
 import json
 
