@@ -109,7 +109,8 @@ def test_two_ways_to_read_one_file_are_two_instances(api, client, dataset, reads
     assert len(expand(study.spec)) == 2
 
     experiment, repeated = (
-        submit_or_resume(client, study.with_uploads(client.upload), again=False) for _ in range(2)
+        submit_or_resume(client, study.with_uploads(client.upload), again=False).experiment
+        for _ in range(2)
     )
     work_off(api.database)
     runs = experiment.runs(status="done")

@@ -7,7 +7,7 @@ import pytest
 
 from local_api import work_off
 from real_problems import ozone
-from subsetlab_api.routes import runs as run_routes
+from subsetlab_api import reporting
 
 SPEC = {
     "solvers": [{"name": "fs", "label": "=fs, first"}, {"name": "sfs2", "params": {}}],
@@ -62,7 +62,7 @@ def test_gaps_are_to_the_best_of_the_whole_experiment_under_any_filter(api, path
 
 
 def test_the_csv_holds_every_run_and_no_formula(api, path, monkeypatch):
-    monkeypatch.setattr(run_routes, "_CSV_PAGE", 5)
+    monkeypatch.setattr(reporting, "_CSV_PAGE", 5)
     rows = list(csv.DictReader(io.StringIO(api.get(f"{path}/runs.csv").text)))
     runs = api.get(f"{path}/runs").json()["items"]
     assert list(rows[0]) == list(runs[0])

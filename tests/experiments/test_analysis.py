@@ -65,7 +65,7 @@ def test_gaps_of_arrays_keep_what_is_missing():
 
 
 def test_summary(runs):
-    a, b = (row.model_dump() for row in summarise(runs))
+    a, b = (row.model_dump(exclude={"intervals"}) for row in summarise(runs))
     assert a == {
         "group": {},
         "solver": "a",
@@ -82,6 +82,9 @@ def test_summary(runs):
         "limit_hits": 0,
         "mean_recovery": None,
         "proven_by_solver": 0.25,
+        "problems": 4,
+        "mean_known_gap_percent": 12.5,
+        "share_best_known": 0.75,
     }
     assert b == a | {
         "solver": "b",
@@ -95,6 +98,8 @@ def test_summary(runs):
         "limit_hits": 1,
         "mean_recovery": 0.75,
         "proven_by_solver": 0,
+        "mean_known_gap_percent": pytest.approx(25 / 3),
+        "share_best_known": 0.5,
     }
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from run_frames import DATASET, FAILED, QUEUED, frame, study
 from subsetlab_core.errors import InputError
-from subsetlab_experiments.figures import available
+from subsetlab_experiments.figures import Drawing, available
 from subsetlab_experiments.report import (
     TABLES,
     About,
@@ -15,8 +15,8 @@ from subsetlab_experiments.report import (
     headline,
     notices,
     render_report,
+    render_table,
 )
-from subsetlab_experiments.report.export import render_table
 
 MARKUP = "<script>alert(1)</script>"
 
@@ -24,9 +24,8 @@ MARKUP = "<script>alert(1)</script>"
 def report(runs):
     environment = Environment("Test CPU", "OpenBLAS 0.3.30", {"numpy": "2.4.6"})
     created = datetime(2026, 1, 2, 3, 4, tzinfo=UTC)
-    solvers = runs["solver"].unique()
     spec = f"name: {MARKUP}\nseed: 7\n"
-    return render_report(runs, About(MARKUP, "done", created, spec, solvers, [environment]))
+    return render_report(runs, About(MARKUP, "done", created, spec, Drawing(), [environment]))
 
 
 @pytest.fixture(scope="module")

@@ -73,7 +73,7 @@ def test_a_wrong_token_and_an_absent_service_exit_with_1(call, served):
     assert "cannot reach" in call(f"list --url http://127.0.0.1:{free_port()}", status=1).err
     nowhere = f"redis://127.0.0.1:{free_port()}"
     assert "broker cannot" in call(f"run ozone --home h --broker-url {nowhere}", status=1).err
-    assert "subsetlab serve" in call("list --home other", status=1).err
+    assert "subsetlab serve" in call("workers --home other", status=1).err
 
 
 def test_bad_input_exits_with_2_and_names_the_cause(call, tmp_path):

@@ -12,4 +12,4 @@ FILE = files(__package__) / "data" / "best-known.csv"
 def shipped() -> pd.DataFrame:
     """A row for each instance's `identity` and `k`, with `rss`, `tss`, `proven` and `support`."""
     with FILE.open("rb") as file:
-        return pd.read_csv(file, dtype={"identity": "str"}, float_precision="round_trip")
+        return pd.read_csv(file, dtype={"identity": "str"})
