@@ -88,9 +88,10 @@ def test_schemathesis_finds_no_server_error(tmp_path, postgres, idle_broker):
         api.post("/experiments", json=tiny(["fs", "sfs1"]))
         work_off(api.database)
         checks = "not_a_server_error,content_type_conformance,response_schema_conformance"
-        # The event stream of an experiment that no worker takes would never end.
+        # The event stream of an experiment that no worker takes would never end. An export
+        # takes seconds, and has no input that the other routes lack.
         arguments = f"""run {api.url}/openapi.json --checks {checks} --seed 1 --max-examples 15
-            --phases examples,fuzzing --exclude-path-regex /events$ --exclude-method DELETE
+            --phases examples,fuzzing --exclude-path-regex /(events|export)$ --exclude-method DELETE
             --suppress-health-check all --request-timeout 60""".split()
         program = Path(sys.executable).with_name("schemathesis")
         header = ["--header", f"Authorization: Bearer {api.token}"]

@@ -16,7 +16,8 @@ from subsetlab_experiments.figures import Width
 router = APIRouter(prefix="/experiments", tags=["experiments"])
 
 _ZIP = "application/zip"
-_BODY = {"required": True, "content": {_ZIP: {"schema": {"type": "string", "format": "binary"}}}}
+_FILE = {"schema": {"type": "string", "format": "binary"}}
+_BODY = {"required": True, "content": {"application/octet-stream": _FILE}}
 
 
 class ExportQuery(BaseModel, frozen=True, extra="forbid"):

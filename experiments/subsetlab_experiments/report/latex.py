@@ -1,4 +1,4 @@
-"""Tables and numbers for a paper. They need the booktabs package alone."""
+"""Tables and numbers for a paper. They need only the booktabs package."""
 
 import re
 import textwrap
@@ -7,8 +7,6 @@ from collections.abc import Iterable, Mapping
 from subsetlab_experiments.report.export import MISSING, ResultTable, one_line
 from subsetlab_experiments.report.layout import PrintedCell, printed
 
-# About what a page's width holds, in letters, in each size of type.
-_SIZES = ((75, ""), (95, r"\footnotesize"), (125, r"\scriptsize"))
 _HEADING_LETTERS = 8
 
 
@@ -19,29 +17,26 @@ def as_latex(table: ResultTable) -> str:
     for row in shown.rows:
         body.append(_line(map(_cell, row)))
         if any(cell.interval for cell in row):
-            small = (c.interval and rf"{{\tiny {latex_text(c.interval)}}}" for c in row)
+            small = (c.interval and rf"{{\scriptsize {latex_text(c.interval)}}}" for c in row)
             body.append(_line(small) + "[2pt]")
     headings = [_heading_lines(text) for text in shown.header]
-    letters = sum(
-        2 + max(*map(len, lines), *(max(len(c.text + c.pad), 0.7 * len(c.interval)) for c in cells))
-        for lines, *cells in zip(headings, *shown.rows, strict=True)
-        if cells
-    )
-    size = next((size for most, size in _SIZES if letters <= most), r"\tiny")
     lines = [
-        r"% Needs \usepackage{booktabs}",
+        r"% Needs \usepackage{booktabs}. With graphicx too, a table that is too wide shrinks.",
         r"\begin{table}",
         r"  \centering",
         rf"  \caption{{{latex_text(f'{shown.title}. {shown.caption}')}}}",
         rf"  \label{{tab:{table.name}}}",
-        *([rf"  {size}\setlength{{\tabcolsep}}{{3pt}}"] if size else []),
+        r"  \sbox0{\small\setlength{\tabcolsep}{4pt}%",
         rf"  \begin{{tabular}}{{{'l' * keys}{'r' * figures}}}",
         r"    \toprule",
         _line(map(_stacked, headings)),
         r"    \midrule",
         *body,
         r"    \bottomrule",
-        r"  \end{tabular}",
+        r"  \end{tabular}}",
+        r"  \ifdefined\resizebox\ifdim\wd0>\linewidth",
+        r"    \sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
+        r"  \usebox0",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

@@ -94,7 +94,7 @@ class Client:
     def import_(self, file: str | PathLike[str]) -> Experiment:
         """Add an exported experiment, under a new id."""
         with _existing(file).open("rb") as content:
-            headers = {"Content-Type": "application/zip"}
+            headers = {"Content-Type": "application/octet-stream"}
             answer = self._connection.json(
                 "POST", "experiments/import", content=content, headers=headers
             )

@@ -102,7 +102,7 @@ def test_from_the_link_to_a_result(browser, lab, tmp_path):
         follow(page, "Clear filters")
         follow(page, "1 failed")
         follow(page, "2")
-        expect(page.locator("pre")).to_contain_text("ZeroDivisionError: <b>")
+        expect(page.locator("pre.error")).to_contain_text("ZeroDivisionError: <b>")
 
         page.set_viewport_size(PHONE)
         tabs = [f"/experiments/1{tab}" for tab in ("", "/tables", "/runs", "/runs/1", "/spec")]
