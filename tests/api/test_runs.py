@@ -34,7 +34,8 @@ def test_runs_are_paged_and_filtered(api, path):
         query["cursor"] = page["next_cursor"]
     assert len(everything) == 18
     assert paged == everything
-    assert api.get(f"{path}/runs/{everything[3]['id']}").json() == everything[3]
+    alone = api.get(f"{path}/runs/{everything[3]['id']}").json()
+    assert alone == everything[3] | {"trace": None, "traceback": None}
 
     for query in (
         {"regime": ["ud"], "snr": [0.5], "k": [2, 4]},

@@ -90,7 +90,10 @@ def test_every_part_of_an_outcome_is_stored_under_its_name(connection):
     ]
     jobs.checkpoint(connection, held, results, LONG)
 
-    done, failed = (run.model_dump(mode="json") for run in stored(connection))
+    done, failed = (
+        runs.get(connection, run.experiment_id, run.id).model_dump(mode="json")
+        for run in stored(connection)
+    )
     whole = asdict(outcomes[0])
     parts = [whole.pop(name) for name in ("model", "measures", "usage")]
     for part in whole, *parts, {"status": "done", "worker": "w"}:

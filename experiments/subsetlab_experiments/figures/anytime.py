@@ -32,8 +32,9 @@ def gap_against_time(canvas: Canvas, runs: pd.DataFrame) -> None:
     log_scale(axes, times[0], times[-1])
     gap_scale(axes, "y", max(band.mean.max() for band in bands.values()))
     for solver, band in bands.items():
-        colour = canvas.styles[solver].colour
-        axes.fill_between(times, band.low, band.high, step="post", color=colour, alpha=0.1, lw=0)
+        # Bands, or a bar at every marker, would hide the curves of more than a few solvers.
+        last = _marked(canvas, solver)[-1]
+        canvas.bars(axes, solver, times[[last, last]], (band.low[last], band.high[last]))
         _curve(canvas, axes, solver, times, band.mean)
 
 
@@ -56,8 +57,13 @@ def _times(points: pd.DataFrame) -> Floats:
 
 
 def _curve(canvas: Canvas, axes: "Axes", solver: str, times: Floats, values: Floats) -> None:
-    """Markers are staggered, so that curves that coincide all show."""
+    marked = _marked(canvas, solver)
+    canvas.line(axes, solver, times, values, drawstyle="steps-post", marker="")
+    canvas.line(axes, solver, times[marked], values[marked], linestyle="none")
+
+
+def _marked(canvas: Canvas, solver: str) -> list[int]:
+    """The times that get a marker. They are staggered, so that curves that coincide all show."""
     every = _TIMES // _MARKS
     first = every * (2 * list(canvas.styles).index(solver) + 1) // (2 * len(canvas.styles))
-    canvas.line(axes, solver, times, values, drawstyle="steps-post", marker="")
-    canvas.line(axes, solver, times[first::every], values[first::every], linestyle="none")
+    return list(range(first, _TIMES, every))

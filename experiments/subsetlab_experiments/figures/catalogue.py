@@ -120,8 +120,9 @@ def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
             FigureInfo(
                 "anytime",
                 "Gap over time",
-                "The mean gap of the best set so far, with its 95% interval. A solver that has no "
-                "set yet counts as the model with no columns. Set-up is not counted.",
+                "The mean gap of the best set so far, with its 95% interval at the last marker. "
+                "A solver that has no set yet counts as the model with no columns. Set-up is not "
+                "counted.",
             ),
             anytime.gap_against_time,
         ),

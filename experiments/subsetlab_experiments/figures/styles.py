@@ -15,7 +15,7 @@ _COLOURS = (
 # The three lengths share no factor, so a style repeats only after 13 × 12 × 5 solvers.
 _MARKERS = "osD^vpX<>*Ph"
 _DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.3, 1.2, 1.3), (2.5, 2.5))
-_LIGHTEST, _DARKEST = 0.62, 0.22
+_LIGHTEST, _DARKEST = 0.55, 0.2
 
 
 @dataclass(frozen=True)

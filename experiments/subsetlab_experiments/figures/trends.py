@@ -32,10 +32,11 @@ def quality_against_time(canvas: Canvas, runs: pd.DataFrame) -> None:
     layout = PanelLayout(
         [Panel("Higher is better", runs), Panel("Lower is better", runs)], columns=2
     )
+    height = 1.9 if canvas.width == "single" else 2.6
     (left, _), (right, _) = canvas.panels(
-        layout, "Mean total CPU (s)", "", height=2.6, lines=False, shared_y=False
+        layout, "Mean total CPU (s)", "", height=height, lines=False, shared_y=False
     )
-    left.set_ylabel("Best subset found (% of problems)")
+    left.set_ylabel("Best subset found (%)")
     right.set_ylabel("Mean relative gap (%)")
     share_scale(left)
     gap_scale(right, "y", np.nanmax([*gaps, *_ends(rows, "mean_gap_percent").flat]))

@@ -8,6 +8,7 @@ from subsetlab_experiments.report.export import MISSING, ResultTable, one_line
 from subsetlab_experiments.report.layout import PrintedCell, printed
 
 _HEADING_LETTERS = 8
+_MOST_COLUMNS_IN_ONE = 6
 
 
 def as_latex(table: ResultTable) -> str:
@@ -20,9 +21,11 @@ def as_latex(table: ResultTable) -> str:
             small = (c.interval and rf"{{\scriptsize {latex_text(c.interval)}}}" for c in row)
             body.append(_line(small) + "[2pt]")
     headings = [_heading_lines(text) for text in shown.header]
+    # In a paper with two columns, `table*` spans both.
+    kind = "table*" if len(headings) > _MOST_COLUMNS_IN_ONE else "table"
     lines = [
         r"% Needs \usepackage{booktabs}. With graphicx too, a table that is too wide shrinks.",
-        r"\begin{table}",
+        rf"\begin{{{kind}}}",
         r"  \centering",
         rf"  \caption{{{latex_text(f'{shown.title}. {shown.caption}')}}}",
         rf"  \label{{tab:{table.name}}}",
@@ -37,7 +40,7 @@ def as_latex(table: ResultTable) -> str:
         r"  \ifdefined\resizebox\ifdim\wd0>\linewidth",
         r"    \sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
         r"  \usebox0",
-        r"\end{table}",
+        rf"\end{{{kind}}}",
     ]
     return "\n".join(lines) + "\n"
 
