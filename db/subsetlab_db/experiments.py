@@ -5,7 +5,7 @@ Writers lock the experiment, then its jobs by id, then its runs. Workers lock a 
 
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, delete, select, update
+from sqlalchemy import Connection, Row, Select, delete, func, select, update
 
 from subsetlab_core.states import UNFINISHED, JobState, RunStatus
 from subsetlab_db import blobs, models
@@ -23,9 +23,14 @@ def spec_of(connection: Connection, experiment_id: int) -> dict[str, Any]:
     return _row(connection, experiment_id).spec
 
 
-def page(connection: Connection, limit: int, cursor: int | None = None) -> Page[Experiment]:
+def page(
+    connection: Connection, limit: int, cursor: int | None = None, key_prefix: str | None = None
+) -> Page[Experiment]:
     """Newest first."""
     query = select(models.Experiment).order_by(models.Experiment.id.desc()).limit(limit + 1)
+    if key_prefix:  # LIKE would ignore case in SQLite.
+        start = func.substr(models.Experiment.idempotency_key, 1, len(key_prefix))
+        query = query.where(start == key_prefix)
     if cursor is not None:
         query = query.where(models.Experiment.id < cursor)
     rows = connection.execute(query).all()

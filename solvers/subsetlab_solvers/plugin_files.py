@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from subsetlab_core.errors import InputError, SolverError, suggestion
+from subsetlab_solvers.runtime.sources import forget_stale_kernels
 
 VARIABLE = "SUBSETLAB_PLUGINS"
 _ENTRY = re.compile(r"(.+?\.py):(\w+)(?:[\s,;:]+|$)")
@@ -45,6 +46,7 @@ class PluginFile:
         assert spec
         module = sys.modules[self.module] = module_from_spec(spec)
         try:
+            forget_stale_kernels(self.module)
             # Cached bytecode would hide an edit that kept the file's size and second.
             exec(compile(self.path.read_bytes(), self.path, "exec"), vars(module))
         except BaseException:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from subsetlab_core.errors import InputError, SolverError, located, suggestion
 from subsetlab_solvers.contract import Answer, Control
 from subsetlab_solvers.plugin_files import PluginFile, plugin_files
+from subsetlab_solvers.runtime.sources import forget_stale_kernels
 
 if TYPE_CHECKING:  # Looking up a name should not load Numba.
     from subsetlab_solvers.problem.problem import Problem
@@ -147,6 +148,8 @@ def get_solver(name: str) -> Solver:
     try:
         point = _targets()[name]
         traits = BUILT_IN[name].traits if name in BUILT_IN else None
+        if isinstance(point, EntryPoint) and name not in BUILT_IN:
+            forget_stale_kernels(point.module.partition(".")[0])
         return describe(name, point.load(), traits, point.module)
     except SolverError:
         raise

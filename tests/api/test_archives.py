@@ -95,6 +95,7 @@ def test_a_bad_archive_is_refused_and_leaves_nothing(exported, tmp_path, idle_br
         (("runs.jsonl", lambda text: text[: text.rindex(b"{")]), "runs that it should"),
         (("instances", lambda text: text.replace(b'"n":30', b'"n":999999999')), "MAX_INSTANCE_MB"),
         (last_run(solver="other"), "does not belong"),
+        (last_run(k=7), "does not belong"),
         (last_run(instance_id=4), "does not belong"),
         (last_run(status="done"), "its answer does not fit"),
         (last_run(seed=2**64), "line 24: seed"),

@@ -12,6 +12,8 @@ from subsetlab_core.errors import InputError
 from subsetlab_experiments import analysis, report
 from subsetlab_experiments.analysis import anytime
 from subsetlab_experiments.analysis.known import NOTHING_KNOWN, records_beaten
+from subsetlab_experiments.analysis.quartiles import box
+from subsetlab_experiments.figures import Drawing, boxes, render
 
 
 def repeated(solver, k, *values, **more):
@@ -152,3 +154,17 @@ def test_a_comparison_is_of_the_shared_problems():
     assert analysis.compare(swept, swept, ["t[e=1]=t[e=2]"]).solvers[0].wins == 1
     with pytest.raises(InputError, match="expected LABEL_A=LABEL_B"):
         analysis.compare(a, b, ["a=old"])
+
+
+def test_a_comparison_warns_of_unequal_repeats():
+    once, twice = frame(*repeated("a", 1, 2)), frame(*repeated("a", 1, 2, 3))
+    assert analysis.compare(twice, twice).warnings == []
+    [warning] = analysis.compare(once, twice).warnings
+    assert warning.startswith("a has 2 repeats in B and 1 in A")
+
+
+def test_a_box_is_of_the_problems_and_not_of_the_repeats(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(boxes, "box", lambda gaps: drawn.append(gaps.tolist()) or box(gaps))
+    render("gap-boxes", frame(*repeated("a", 1, 1, 2), *repeated("a", 2, 1, 1.5)), Drawing())
+    assert drawn == [[50, 25]]

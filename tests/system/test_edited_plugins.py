@@ -82,6 +82,17 @@ def test_again_runs_the_edited_code_and_records_its_version(served):
     assert b"edited 2.0" in second.read("report", solver="nobody")
 
 
+def test_undoing_an_edit_leads_back_to_the_first_experiment(served):
+    install(served.site, "undone", column=3)
+    _, first = run(served, "undone")
+    edit(served.site / "undone.py", "[3]", "[4]")
+    _, second = run(served, "undone")
+    edit(served.site / "undone.py", "[4]", "[3]")
+    undone, newest = run(served, "undone")
+    assert (second.id, newest.id) == (first.id + 1, second.id)
+    assert f"Experiment {first.id}," in undone.stderr
+
+
 def test_the_same_command_retries_with_the_mended_code(served):
     install(served.site, "mended", column="1 // 0")
     failed, experiment = run(served, "mended")

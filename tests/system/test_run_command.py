@@ -113,6 +113,7 @@ def test_a_served_home_is_used_and_a_changed_file_is_a_new_experiment(lab):
     assert lab.run("run", spec, "--solvers", "fs").returncode == 0
     assert "It has been run before" in lab.run("run", spec, "--solvers", "fs").stderr
     assert lab.run("run", spec, "--solvers", "fs", "--again").returncode == 0
+    assert "Experiment 3," in lab.run("run", spec, "--solvers", "fs").stderr
     chosen = [experiment.runs()["columns"][0] for experiment in served.client.experiments()]
     assert chosen == [["b"], ["b"], ["a"]]
     saved = pd.read_csv(lab.folder / "results/experiment/runs.csv")

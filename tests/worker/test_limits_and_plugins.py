@@ -98,6 +98,8 @@ def test_one_that_raises_crashes_or_cheats_fails_alone_and_says_why(client):
     }
     assert raiser.error.startswith("ZeroDivisionError: <b>no\\0luck</b> (troublemakers.py, line")
     assert "Segmentation fault" in crasher.error
+    printed = client.experiments()[0].run(crasher.id)["traceback"]
+    assert "in crasher" in printed and "Extension modules" not in printed
     assert "3 columns" in cheat.error
 
 

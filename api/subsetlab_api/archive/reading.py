@@ -125,6 +125,7 @@ def _checked_runs(
 ) -> Counter[int]:
     """The number of runs on each instance, in the order in which they come."""
     labels, counts = {entry.label for entry in spec.entries}, Counter[int]()
+    sizes = {k for problem in spec.problems for k in problem.k}
     seen: set[tuple[int, str, int]] = set()
     latest = None
     for number, run in enumerate(_lines(archive, format.RUNS, RunLine), start=1):
@@ -134,8 +135,9 @@ def _checked_runs(
         fits = (
             instance and run.k <= instance.p and all(0 <= j < instance.p for j in run.support or ())
         )
-        is_known = run.solver in labels and run.environment_id in (None, *manifest.environments)
-        if not (fits and is_known) or run.instance_id != latest or key in seen:
+        is_asked = run.solver in labels and run.k in sizes
+        is_known = run.environment_id in (None, *manifest.environments)
+        if not (fits and is_asked and is_known) or run.instance_id != latest or key in seen:
             raise ValueError(f"{format.RUNS}, line {number}: it does not belong to this experiment")
         seen.add(key)
         counts[run.instance_id] += 1

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 
 from subsetlab_api import actions
 from subsetlab_api.openapi import SPEC_BODY
-from subsetlab_api.routes.common import PagingQuery, PathId, RawBody, file_route
+from subsetlab_api.routes.common import Paging, PagingQuery, PathId, RawBody, file_route
 from subsetlab_api.service import Service, ServiceDep
 from subsetlab_core.fields import Text
 from subsetlab_db import experiments
@@ -28,6 +28,10 @@ _EVENT_SECONDS = 0.5
 class SubmitQuery(BaseModel, frozen=True, extra="forbid"):
     dry_run: bool = Field(False, description="Only check the spec and count its runs.")
     reuse: bool = Field(False, description="Take over finished runs that are the same in all.")
+
+
+class ListQuery(Paging, frozen=True):
+    key_prefix: Text | None = Field(None, description="How their `Idempotency-Key` starts.")
 
 
 @router.post(
@@ -57,10 +61,10 @@ def submit_experiment(
 
 
 @router.get("")
-def list_experiments(service: ServiceDep, paging: PagingQuery) -> Page[Experiment]:
+def list_experiments(service: ServiceDep, query: Annotated[ListQuery, Query()]) -> Page[Experiment]:
     """Newest first."""
     with service.database.read() as connection:
-        return experiments.page(connection, paging.limit, paging.cursor)
+        return experiments.page(connection, query.limit, query.cursor, query.key_prefix)
 
 
 @router.get("/{id}")

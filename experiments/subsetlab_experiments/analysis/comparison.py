@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from subsetlab_core.errors import InputError
-from subsetlab_core.wording import listed
+from subsetlab_core.wording import counted, listed
 from subsetlab_experiments.analysis.labels import instance_labels
 from subsetlab_experiments.analysis.measures import PROBLEM, by_problem, measures, relative_gap
 from subsetlab_experiments.analysis.pairs import results_by_problem, sign_test, tally, verdicts
@@ -65,6 +65,13 @@ def compare(a: pd.DataFrame, b: pd.DataFrame, pairs: Sequence[str] = ()) -> Comp
     for name, labels, side in ("A", labels_a, 0), ("B", labels_b, 1):
         if left := [label for label in labels if label not in {pair[side] for pair in paired}]:
             warnings += [] if pairs else [f"Only {name} has {listed(left)}; `pair` names a match."]
+    repeats_a, repeats_b = (runs.groupby("solver")["repeat"].nunique() for runs in (a, b))
+    warnings += [
+        f"{new} has {counted(repeats_b[new], 'repeat')} in B and {repeats_a[old]} in A, "
+        "so their means may differ by chance alone."
+        for old, new in paired
+        if old == new and repeats_a[old] != repeats_b[new]
+    ]
     if len(models := pd.concat([a["cpu_model"], b["cpu_model"]]).dropna().unique()) > 1:
         warnings.append(f"Speed-ups mix different CPU models ({'; '.join(models)}).")
     return Comparison(

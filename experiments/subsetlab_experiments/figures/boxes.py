@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from subsetlab_experiments.analysis.measures import PROBLEM
 from subsetlab_experiments.analysis.quartiles import Box, box
 from subsetlab_experiments.figures.canvas import LETTER, Canvas
 from subsetlab_experiments.figures.facets import cross, side_by_side, wrap
@@ -20,7 +21,7 @@ _GROUP_SPAN = 0.84
 
 def overview(canvas: Canvas, runs: pd.DataFrame) -> None:
     """A panel for each source of problems, with a named row for each solver."""
-    solvers = list(canvas.styles)
+    runs, solvers = _one_for_each_problem(runs), list(canvas.styles)
     names = [shortened(solver, 22) for solver in solvers]
     for axes, panel in canvas.panels(
         wrap(runs, "source"),
@@ -40,6 +41,7 @@ def overview(canvas: Canvas, runs: pd.DataFrame) -> None:
 
 def by_example_and_snr(canvas: Canvas, runs: pd.DataFrame) -> None:
     """A row for each SNR and a column for each example, with the size classes side by side."""
+    runs = _one_for_each_problem(runs)
     solvers, scales = list(canvas.styles), runs["scale"].unique().tolist()
     breadth = 0.75 * _GROUP_SPAN / max(len(solvers), 3)
     layout = cross(runs, "noise", "truth")
@@ -54,6 +56,12 @@ def by_example_and_snr(canvas: Canvas, runs: pd.DataFrame) -> None:
                 for scale, gaps in own["gap"].groupby(own["scale"])
             ]
             _draw(canvas, axes, solver, boxes, breadth, upright=True)
+
+
+def _one_for_each_problem(runs: pd.DataFrame) -> pd.DataFrame:
+    """With the mean gap of its repeats, as in the tables."""
+    cell = [*PROBLEM, "solver"]
+    return runs.assign(gap=runs.groupby(cell)["gap"].transform("mean")).drop_duplicates(cell)
 
 
 def _draw(

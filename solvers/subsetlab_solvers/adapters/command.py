@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -9,6 +10,7 @@ import time
 import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import IO
@@ -21,6 +23,8 @@ from subsetlab_solvers.registry import SolverFunction, Traits
 from subsetlab_solvers.runtime.program import Program
 
 _START_SECONDS = 120.0
+# Inside a longer argument only these count, as another word may name a log that each run changes.
+_SCRIPTS = (".R", ".r", ".py", ".sh", ".jl", ".m", ".js", ".pl", ".rb", ".lua", ".jar")
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,11 @@ class _Command:
 
     def files(self) -> list[Path]:
         """Those whose content decides what it does: the program, its scripts and `depends_on`."""
-        named = [self.folder / argument for argument in self.arguments]
+        # As in `--file=a.R`, `sh -c "a.sh"` and `python -m a`.
+        words = re.findall(r"""[^\s=;&|<>()'"]+""", " ".join(self.arguments))
+        scripts = [word for word in words if word.endswith(_SCRIPTS)]
+        modules = [f"{b.replace('.', '/')}.py" for a, b in pairwise(words) if a == "-m"]
+        named = [self.folder / name for name in dict.fromkeys(self.arguments + scripts + modules)]
         program = [Path(found)] if (found := shutil.which(self.arguments[0])) else []
         # Unlike Path.is_file, this takes an argument that is too long for a name.
         return [file for file in program + named if os.path.isfile(file)] + self.depends_on  # noqa: PTH113

@@ -19,24 +19,28 @@ class Submission:
 
 
 def submit_or_resume(client: Client, spec: Spec, *, again: bool) -> Submission:
-    """Experiments with answers from other code are passed over, and stopped if unfinished.
+    """The newest experiment of this spec that has no answers from other code, or else a new one.
 
-    With `again` so are finished ones, and nothing is reused. An interrupted one still resumes.
+    With `again` nothing is reused, and only an interrupted one is resumed.
     """
     named = {problem.dataset for problem in spec.problems}
     tables = sorted(f"{d['name']}={d['digest']}" for d in client.datasets() if d["name"] in named)
     identity = hashlib.sha256(" ".join([spec.fingerprint(), *tables]).encode()).hexdigest()
-    passed: list[Experiment] = []
+    prefix = f"run-{identity}-"
+    found = client._connection.items("experiments", key_prefix=prefix)
+    earlier = [Experiment(client._connection, document) for document in found]
     edited: list[str] = []
-    while True:
-        key = f"run-{identity}-{len(passed) + 1}"
-        experiment, is_new = client._post(spec.document(), key, reuse=not again)
-        outdated = [] if is_new else [str(label) for label in experiment._items("outdated")]
-        if is_new or not (outdated or (again and experiment.finished)):
+    for experiment in earlier:
+        outdated = [str(label) for label in experiment._items("outdated")]
+        if experiment is earlier[0]:
+            edited = outdated
+        if not outdated and again and experiment.finished:
             break
-        passed.append(experiment)
-        edited = outdated
-    for stale in passed:
-        if not stale.finished:
-            stale.cancel()
-    return Submission(experiment, is_new, passed[-1] if passed else None, edited)
+        if not outdated:
+            return Submission(experiment, False, earlier[0], edited)
+        if not experiment.finished:
+            experiment.cancel()
+    # No key of this spec has a higher number than its experiment's id, so this one is free.
+    previous = earlier[0] if earlier else None
+    key = f"{prefix}{previous.id + 1 if previous else 1}"
+    return Submission(*client._post(spec.document(), key, reuse=not again), previous, edited)

@@ -1,6 +1,7 @@
 """A pool child's handle on its solver process, which it restarts after a kill or a crash."""
 
 import os
+import re
 import select
 import signal
 import subprocess
@@ -32,7 +33,10 @@ ONE_THREAD = dict.fromkeys(
 _SECRETS = ("SUBSETLAB_TOKEN", "SUBSETLAB_DATABASE_URL", "SUBSETLAB_BROKER_URL", "PGPASSWORD")
 # An older process may not know of a package that has been installed since.
 _NEW_SECONDS = 5.0
-_KEPT_OUTPUT_BYTES = 4000
+_KEPT_OUTPUT_BYTES = 2**16
+_SHOWN_CHARACTERS = 4000
+# Python ends the report of a crash with this line, which is long enough to crowd out the rest.
+_MODULE_LIST = re.compile(rb"^Extension modules: .*", re.MULTILINE)
 
 
 class SolverProcess:
@@ -104,7 +108,8 @@ class SolverProcess:
     @property
     def last_output(self) -> str:
         """The end of what the current run has printed."""
-        return storable(self._printed.decode(errors="replace").strip())
+        printed = _MODULE_LIST.sub(b"", self._printed).decode(errors="replace")
+        return storable(printed.strip()[-_SHOWN_CHARACTERS:])
 
     def _pass_on_output(self) -> None:
         with suppress(OSError):
