@@ -10,7 +10,7 @@ demo: $(VENV)/.product
 	$(BIN)/subsetlab run quickstart --again
 
 test: $(VENV)/.tools
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check

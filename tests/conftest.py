@@ -9,6 +9,12 @@ from subsetlab_db import schema
 from subsetlab_db.database import Database
 
 
+def pytest_collection_modifyitems(items):
+    """The tests that compile the kernels go first, then the slow ones, so that no core idles."""
+    order = {"solvers": 0, "system": 1, "worker": 2, "api": 3}
+    items.sort(key=lambda item: order.get(item.nodeid.split("/")[1], len(order)))
+
+
 @pytest.fixture(scope="session")
 def postgres():
     with closing(Postgres()) as server:

@@ -91,7 +91,7 @@ def test_every_part_of_an_outcome_is_stored_under_its_name(connection):
     jobs.checkpoint(connection, held, results, LONG)
 
     done, failed = (
-        runs.get(connection, run.experiment_id, run.id).model_dump(mode="json")
+        runs.get(connection, held.experiment_id, run.id).model_dump(mode="json")
         for run in stored(connection)
     )
     whole = asdict(outcomes[0])
