@@ -23,6 +23,8 @@ Published = tuple[float, Support]
 _FIRST_SECONDS, _GROWTH = 1e-4, 1.25
 # Scoring a set takes some 20 µs, so one for each millisecond of search costs 2% at most.
 _SECONDS_PER_SET = 1e-3
+# The first set takes ten times as long, so a shorter search than this has only its answer.
+_SHORTEST_SEARCH = 3e-3
 # With a smaller pivot, an RSS from the Gram matrix has too few digits.
 _SAFE_PIVOT = 1e-3
 _SAME = 1e-9
@@ -46,7 +48,7 @@ def trace_of(
             sets.append((at, checked_support(support, k, problem.p)))
     while sets and sets[-1][1].tolist() == answer.support.tolist():
         seconds, _ = sets.pop()
-    if seconds < _SECONDS_PER_SET or not sets:
+    if seconds < _SHORTEST_SEARCH or not sets:
         return [(seconds, answer.rss)]
     trace: Trace = []
     for (at, _), share in zip(sets, _shares(problem, [each for _, each in sets]), strict=True):
