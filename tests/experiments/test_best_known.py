@@ -1,11 +1,13 @@
 """The shipped best known sets, fitted again by NumPy."""
 
+import hashlib
+
 import numpy as np
 import pytest
 
 from local_api import local_api, work_off
 from published import data_file
-from subsetlab_experiments.instances.arrays import from_recipe
+from subsetlab_experiments.instances.arrays import Arrays, from_recipe, to_npz
 from subsetlab_experiments.instances.best_known import shipped
 from subsetlab_experiments.spec.files import load_spec
 from subsetlab_experiments.spec.grid import expand
@@ -38,3 +40,9 @@ def test_one_solver_alone_is_set_against_them(dataset, tmp_path, idle_broker):
         first, eighth = api.get("/experiments/1/runs").json()["items"]
     assert first["known_gap_percent"] == eighth["gap_percent"] == 0
     assert eighth["known_gap_percent"] > 0.1
+
+
+def test_a_data_set_has_the_same_digest_on_every_python():
+    X = np.asfortranarray(np.arange(6.0).reshape(3, 2))
+    file = to_npz(Arrays(X, np.arange(3.0), True, columns=np.array(["a", "b"])))
+    assert hashlib.sha256(file).hexdigest().startswith("650efc184200e0ed")

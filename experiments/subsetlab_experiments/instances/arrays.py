@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass
 from typing import IO
+from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,8 +38,21 @@ def from_recipe(recipe: Recipe) -> Arrays:
 
 
 def to_npz(arrays: Arrays) -> bytes:
+    """The file's hash identifies a data set, so its bytes must be the same on every Python.
+
+    They are those of `np.savez` from Python 3.11.4 on. Earlier ones write other Zip64 headers.
+    """
     buffer = io.BytesIO()
-    np.savez(buffer, **{name: value for name, value in vars(arrays).items() if value is not None})
+    with ZipFile(buffer, "w") as file:
+        for name, value in vars(arrays).items():
+            if value is not None:
+                info = ZipInfo(f"{name}.npy")
+                info.create_version = info.extract_version = 45  # Zip64.
+                with file.open(info, "w", force_zip64=True) as member:
+                    np.save(member, value)
+    for info in file.infolist():
+        buffer.seek(info.header_offset + 18)  # Its two sizes, which say "see the Zip64 field".
+        buffer.write(b"\xff" * 8)
     return buffer.getvalue()
 
 
