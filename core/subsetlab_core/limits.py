@@ -3,6 +3,8 @@
 from pydantic import BaseModel, PositiveInt
 
 MB = 2**20
+# Beyond this, every set has the objective of no columns, to within the tolerance of a proof.
+MOST_RIDGE = 1e8
 
 
 class Limits(BaseModel):

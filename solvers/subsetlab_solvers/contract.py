@@ -8,6 +8,7 @@ P is `Params` or a subclass. The first line of its docstring is its description.
 - a look at `control.expired()` every few milliseconds, returning its best when that is true.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -47,8 +48,10 @@ class Control:
 
     `expired()` is true once the solver should return. `publish(support)` records the best set so
     far, which is what counts if the solver has to be killed. Each costs a few microseconds.
+    `seconds_left()` is the search time that remains, for a library that takes a limit of its own.
     """
 
     seed: int
     expired: Callable[[], bool]
     publish: Callable[[Support], None]
+    seconds_left: Callable[[], float] = lambda: math.inf

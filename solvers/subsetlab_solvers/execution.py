@@ -16,6 +16,7 @@ from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.forced import free_part
 from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer
 from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.ridge import with_ridge
 from subsetlab_solvers.problem.scoring import Fit, checked_support, relative_rss, score
 from subsetlab_solvers.problem.trace import Published, interval, trace_of
 from subsetlab_solvers.registry import Solver, get_solver
@@ -29,7 +30,11 @@ class _NoColumns(tuple[int, ...]):
     """An empty default, which can be told from an empty tuple that the caller passed."""
 
 
-_NOT_GIVEN = _NoColumns()
+class _NoRidge(float):
+    """Likewise for a ridge of 0."""
+
+
+_NOT_GIVEN, _NO_RIDGE = _NoColumns(), _NoRidge()
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ def run_solver(
     if k < len(problem.include):
         reason = f"must be at least {len(problem.include)}, as the forced columns count in it"
         raise InputError(reason, "k")
+    solver.check_ridge(problem.ridge)
     published: dict[int, Published] = {}
 
     def publish(support: Support) -> None:
@@ -73,18 +79,19 @@ def run_solver(
         checked_integer(seed, "seed", minimum=0),
         expired=lambda: ledger.search_seconds >= limit or watcher.stop_requested(),
         publish=publish,
+        seconds_left=lambda: max(limit - ledger.search_seconds, 0.0),
     )
     search = _search_beside_forced if len(problem.include) else _search
     with ledger.searching(watcher):
         answer = search(problem, k, solver, params, control)
     cpu_seconds, setup_seconds = ledger.search_seconds, ledger.setup_seconds
     fit, bound = score(problem, answer.support), answer.lower_bound
-    if bound is not None and fit.rss <= PERFECT * problem.tss:
+    if bound is not None and fit.objective <= PERFECT * problem.tss:
         bound = 0.0  # Every search stops at a perfect fit, though another set may fit closer still.
     return Solution(
         **vars(fit),
         stop_reason=answer.stop_reason,
-        lower_bound=None if bound is None else min(max(float(bound), 0.0) * problem.tss, fit.rss),
+        lower_bound=None if bound is None else min(max(float(bound), 0.0) * problem.tss, fit.objective),
         iterations=int(answer.iterations),
         cpu_seconds=cpu_seconds,
         setup_seconds=setup_seconds,
@@ -102,30 +109,33 @@ def solve(
     seed: int = 0,
     fit_intercept: bool = True,
     include: Support = _NOT_GIVEN,
+    ridge: float = _NO_RIDGE,
     **params: Any,
 ) -> Solution:
     """Choose at most k columns of X to minimise the residual sum of squares of y.
 
     X is n × p and y has n values: arrays, data frames or lists of finite numbers. `cpu_limit` is
     in CPU seconds of search. The columns at the indices in `include` are in every set, and count
-    in k. Other keywords are the solver's parameters. Bad input raises `InputError`, which is a
-    `ValueError`.
+    in k. `ridge` adds λ Σ (‖x_j‖ β_j)² to the objective. Other keywords are the solver's
+    parameters. Bad input raises `InputError`, which is a `ValueError`.
     """
     if not isinstance(solver, str):
         raise InputError(f"must be the name of a solver, not {solver!r:.60}", "solver")
     chosen = get_solver(solver)
     if "include" in chosen.params_model.model_fields and include is not _NOT_GIVEN:
         params["include"], include = include, ()  # A plug-in's own parameter keeps its name.
+    if "ridge" in chosen.params_model.model_fields and ridge is not _NO_RIDGE:
+        params["ridge"], ridge = ridge, 0
     parsed = chosen.parse_params(params)
     with announcing_compilation():
-        problem = Problem(X, y, fit_intercept, include=include)
+        problem = with_ridge(Problem(X, y, fit_intercept, include=include), ridge)
         return run_solver(problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit)
 
 
 def _search(
     problem: Problem, k: int, solver: Solver, params: BaseModel, control: Control
 ) -> Answer:
-    if reason := solver.refusal(problem.n, problem.p):
+    if reason := solver.refusal(problem.plain.n, problem.p):
         raise InputError(reason)
     answer = solver.function(problem, k, params, control)
     _check_answer(answer, solver.name)

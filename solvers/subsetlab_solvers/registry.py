@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any, get_type_hints
@@ -35,6 +35,8 @@ class Traits:
     # It stands for the best set that can be found, and not for one fixed algorithm.
     best_effort: bool = False
     needs_more_rows_than_columns: bool = False
+    # It takes a problem with a ridge, which it sees as least squares on n + p rows.
+    ridge: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class BuiltIn:
     warm_ups: Sequence[Mapping[str, Any]] = ({},)
 
 
-_FIXED = Traits(randomised=False)
+_FIXED, _RANDOM = Traits(randomised=False, ridge=True), Traits(ridge=True)
+_PROVING = replace(_RANDOM, proves=True, best_effort=True)
 _UNPOLISHED = {"polish": False, "max_iterations": 5}
 
 BUILT_IN = {
@@ -55,16 +58,17 @@ BUILT_IN = {
     "sfs1": BuiltIn("stepwise.sfs:sfs1", _FIXED),
     "sfs2": BuiltIn("stepwise.sfs:sfs2", _FIXED),
     "dfo": BuiltIn("gradient.dfo:dfo", _FIXED, [{}, _UNPOLISHED]),
-    "dfon": BuiltIn("gradient.dfon:dfon", Traits(), [{"starts": 2}, {"starts": 2} | _UNPOLISHED]),
-    "ga": BuiltIn("genetic.ga:ga", Traits(), [{"max_iterations": 20}]),
+    "dfon": BuiltIn("gradient.dfon:dfon", _RANDOM, [{"starts": 2}, {"starts": 2} | _UNPOLISHED]),
+    "ga": BuiltIn("genetic.ga:ga", _RANDOM, [{"max_iterations": 20}]),
     "backward": BuiltIn(
-        "stepwise.backward:backward", Traits(randomised=False, needs_more_rows_than_columns=True)
+        "stepwise.backward:backward", replace(_FIXED, needs_more_rows_than_columns=True)
     ),
-    "tabu": BuiltIn("tabu.search:tabu", Traits(best_effort=True), [{"effort": 0.01}]),
-    "exact": BuiltIn("exact.search:exact", Traits(proves=True, open_ended=True, best_effort=True)),
-    "auto": BuiltIn("exact.auto:auto", Traits(proves=True, best_effort=True)),
+    "tabu": BuiltIn("tabu.search:tabu", replace(_RANDOM, best_effort=True), [{"effort": 0.01}]),
+    "exact": BuiltIn("exact.search:exact", replace(_PROVING, open_ended=True)),
+    "auto": BuiltIn("exact.auto:auto", _PROVING),
+    "mio": BuiltIn("adapters.mio:mio", replace(_FIXED, proves=True, open_ended=True), []),
     "omp": BuiltIn("adapters.omp:omp", Traits(randomised=False, interruptible=False)),
-    "abess": BuiltIn("adapters.abess:abess", Traits(randomised=False, interruptible=False)),
+    "abess": BuiltIn("adapters.abess:abess", replace(_FIXED, interruptible=False)),
 }
 
 SolverFunction = Callable[["Problem", int, Any, Control], Answer]
@@ -87,6 +91,12 @@ class Solver:
                 f"{p} columns; use fs or tabu"
             )
         return None
+
+    def check_ridge(self, ridge: object, field: str = "ridge") -> None:
+        if ridge and not self.traits.ridge:
+            able = ", ".join(name for name, entry in BUILT_IN.items() if entry.traits.ridge)
+            hint = "" if self.name in BUILT_IN else ", or declare `Traits(ridge=True)`"
+            raise InputError(f"{self.name} cannot take a ridge; use one of {able}{hint}", field)
 
     def parse_params(self, values: Mapping[str, Any]) -> BaseModel:
         """Validate parameters. An error's `field` is the parameter's name."""

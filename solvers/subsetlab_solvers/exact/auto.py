@@ -4,11 +4,13 @@ import math
 
 from pydantic import Field
 
-from subsetlab_solvers.contract import Answer, Control, Params
-from subsetlab_solvers.exact.search import prove
+from subsetlab_solvers.contract import Answer, Control, Params, Support
+from subsetlab_solvers.exact.search import prove, quick_proof
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import relative_rss
+from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
+from subsetlab_solvers.stepwise.active_set import ActiveSet
 from subsetlab_solvers.tabu.search import TabuParams, tabu
 
 # Work, as `SearchState` counts it. With up to _ORDINARY columns a proof usually needs less than the
@@ -16,6 +18,7 @@ from subsetlab_solvers.tabu.search import TabuParams, tabu
 _FULL_WORK = 1e9
 _TOKEN_WORK = 4e6
 _ORDINARY = 48
+_PERSPECTIVE_WORK = 1e8
 
 # With this many more columns than rows, bounds prune next to nothing.
 _EXCESS_COLUMNS = 8
@@ -29,16 +32,37 @@ class AutoParams(Params):
 
 def auto(problem: Problem, k: int, params: AutoParams, control: Control) -> Answer:
     """Tabu search, then branch and bound within a fixed amount of work: proven where it can be."""
+    relaxed = params.effort * _PERSPECTIVE_WORK
+    if proven := quick_proof(problem, k, control, relaxed):
+        return proven
     found = tabu(problem, k, TabuParams(effort=params.effort), control)
     if found.stop_reason == "cpu_limit":
         return found
     allowance = _FULL_WORK * min(1.0, _ORDINARY / problem.p) ** 8
     work = params.effort * max(allowance, _TOKEN_WORK)
-    if _worth_trying(problem, k, work):
-        return prove(problem, k, found.support, control, work)
+    work = work if _worth_trying(problem, k, work) else 0
+    relaxed = relaxed if problem.ridge or _stands_out(problem, found.support) else 0
+    if work or relaxed:
+        return prove(problem, k, found.support, control, perspective_work=relaxed, dropping_work=work)
     if problem.is_tall or relative_rss(problem, found.support) > PERFECT:
         return Answer(found.support, "converged", found.iterations)
     return Answer(found.support, "optimal", found.iterations, PERFECT)
+
+
+def _stands_out(problem: Problem, support: Support) -> bool:
+    """Whether a tall table's set is so far ahead of the other columns that λmin may prove it.
+
+    The bound needs about λmin² · (the cheapest removal) > (the best addition). Finding λmin takes
+    all of G, so it is guessed, from that of independent columns.
+    """
+    if not (problem.is_tall and len(support) > 1):
+        return False
+    active = ActiveSet(with_fewer_rows(problem), len(support))
+    active.extend(support)
+    if (j := active.best_addition()) is None or active.is_perfect:
+        return False
+    removal, addition = active.cheapest_removal(1)[1] - active.rss, active.rss - active.rss_with(j)
+    return (1 - math.sqrt(problem.p / problem.n)) ** 4 * removal > addition / 4
 
 
 def _worth_trying(problem: Problem, k: int, work: float) -> bool:

@@ -20,7 +20,7 @@ _SLACK = 1e-6
 
 # After this many ties, only a clear improvement is worth a look. Ten factors of five dummies each
 # can tie in ten million ways.
-_PATIENCE = 2000
+PATIENCE = 2000
 
 # Stricter than scoring, so that scoring keeps every column that is chosen here.
 _MARGIN = 1.25 * RESOLVED
@@ -125,7 +125,7 @@ def offer(state: SearchState, columns: Indices) -> None:
 
     if tally.rss <= PERFECT:
         tally.cutoff = -1.0
-    elif tally.ties > _PATIENCE:
+    elif tally.ties > PATIENCE:
         tally.cutoff = min(tally.cutoff, tally.rss * (1 - PROOF_TOLERANCE / 2))
     else:
         root = math.sqrt(tie_limit(tally.rss)) + tally.error + state.error

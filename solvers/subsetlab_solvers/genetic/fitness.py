@@ -18,6 +18,7 @@ class Fitness(NamedTuple):
 
     source: Floats  # G if `is_gram`, else Xᵀ.
     is_gram: bool
+    penalties: Floats
     correlations: Floats
     null_rss: float
     factor: Floats  # The Cholesky factor of the last set given to `rss_of`, and z below it.
@@ -25,8 +26,9 @@ class Fitness(NamedTuple):
     @staticmethod
     def of(problem: Problem, k: int) -> "Fitness":
         return Fitness(
-            source=problem.gram if problem.gram_fits else problem.X.T,
+            source=problem.gram if problem.gram_fits else problem.own_rows.T,
             is_gram=problem.gram_fits,
+            penalties=problem.penalties,
             correlations=problem.correlations,
             null_rss=problem.null_rss,
             factor=np.empty((k + 1, k + 1)),
@@ -44,7 +46,7 @@ def useful_genes(fitness: Fitness, genes: list[int]) -> list[int]:
 @kernel
 def rss_of(fitness: Fitness, sets: Genes, which: int) -> float:
     """The RSS on column `which` of `sets`, by a Cholesky factor that skips dependent genes."""
-    source, is_gram, correlations, rss, L = fitness
+    source, is_gram, penalties, correlations, rss, L = fitness
     k = len(sets)
     for a in range(k):
         i = sets[a, which]
@@ -54,6 +56,7 @@ def rss_of(fitness: Fitness, sets: Genes, which: int) -> float:
             if is_gram:
                 product = source[i, j]
             else:
+                product = penalties[i] if i == j else 0.0
                 for row in range(source.shape[1]):
                     product += source[i, row] * source[j, row]
             L[b, a] = product

@@ -64,7 +64,7 @@ def ga(problem: Problem, k: int, params: GaParams, control: Control) -> Answer:
     breeder = Breeder.of(int(random.integers(2**62)), problem.p, params.crossover, kept)
     fitness, sieve = Fitness.of(problem, k), Sieve.of(problem, k)
     population, most = _Population.of(params.population, k), params.max_iterations
-    products = k**3 // 6 + 50 * k + 200 + (0 if problem.gram_fits else problem.n * k * k // 2)
+    products = k**3 // 6 + 50 * k + 200 + (0 if problem.gram_fits else problem.plain.n * k * k // 2)
     chunk = max(1, _PRODUCTS_PER_CHUNK // products)
 
     # The first parents enter as children of an empty population.

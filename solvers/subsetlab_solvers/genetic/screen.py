@@ -53,7 +53,7 @@ class Sieve(NamedTuple):
         elif entries:
             # Rounding moves a column by at most √n / 2, and the product of two by twice that.
             rounded = problem.shared("16-bit X", lambda: _rounded(problem))
-            error += math.sqrt(problem.n) + problem.n / _UNIT
+            error += math.sqrt(problem.plain.n) + problem.plain.n / _UNIT
         places, lanes = np.empty(k * LANES, np.uint32), np.empty((entries, LANES), np.float32)
         return Sieve(problem.correlations, table, rounded, error, places, lanes)
 
@@ -148,8 +148,9 @@ def _row(i: int) -> np.uint64:
 
 def _rounded(problem: Problem) -> Shorts:
     """Padded with zeros, so that the SIMD loop over a column leaves no remainder."""
-    rounded = np.zeros((problem.p, problem.n + -problem.n % (2 * _LINE)), dtype=np.int16)
-    rounded[:, : problem.n] = np.rint(_UNIT * problem.X.T)
+    n = problem.plain.n
+    rounded = np.zeros((problem.p, n + -n % (2 * _LINE)), dtype=np.int16)
+    rounded[:, :n] = np.rint(_UNIT * problem.own_rows.T)
     return rounded
 
 

@@ -1,12 +1,12 @@
 """Dense linear algebra on symmetric, positive semi-definite matrices."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack, qr, solve_triangular
 
 from subsetlab_solvers.contract import Floats
-from subsetlab_solvers.linalg.tolerances import DEPENDENT
+from subsetlab_solvers.linalg.tolerances import DEPENDENT, EPSILON
 
 _MIRROR_TILE = 128
 _LANCZOS_STEPS = 300
@@ -42,21 +42,46 @@ def minimum_norm_solution(matrix: Floats, vector: Floats) -> Floats:
 
 
 def largest_eigenvalue(matrix: Floats) -> float:
-    """λmax by Lanczos iteration from a fixed start, until the estimate stops rising."""
-    size = len(matrix)
+    return _lanczos(lambda vector: blas.dsymv(1.0, matrix.T, vector), len(matrix), 1e-13)
+
+
+def eigenvalue_floor(gram: Floats) -> float:
+    """A δ a little below λmin of a Gram matrix of unit columns, or 0. Zero columns are passed over.
+
+    That G − δI has a Cholesky factor proves it, up to rounding, which is then taken off.
+    """
+    size = len(gram)
+
+    def factor(shift: float) -> Floats | None:
+        shifted = np.array(gram.T, order="F")
+        np.fill_diagonal(shifted, np.where(gram.diagonal() > 0, gram.diagonal(), 1.0) - shift)
+        lower, failed = lapack.dpotrf(shifted, lower=True, clean=False, overwrite_a=True)
+        return None if failed else lower
+
+    if (L := factor(0.0)) is None:
+        return 0.0
+    estimate = 1 / _lanczos(lambda v: blas.dtrsv(L, blas.dtrsv(L, v, lower=1), lower=1, trans=1), size, 2e-3)
+    for share in 0.97, 0.8, 0.4:
+        if factor(share * estimate) is not None:
+            return max(share * estimate - 4 * size * size * EPSILON, 0.0)
+    return 0.0
+
+
+def _lanczos(times: Callable[[Floats], Floats], size: int, tolerance: float) -> float:
+    """λmax of a linear map by Lanczos iteration from a fixed start, until it stops rising."""
     basis = np.empty((min(size, _LANCZOS_STEPS), size))
     diagonal, beside = np.zeros(len(basis)), np.zeros(len(basis))
     vector = np.sin(np.arange(1.0, size + 1) ** 2)
     estimate = 0.0
     for step in range(len(basis)):
         basis[step] = vector / np.linalg.norm(vector)
-        vector = blas.dsymv(1.0, matrix.T, basis[step])
+        vector = times(basis[step])
         diagonal[step] = vector @ basis[step]
         for _ in range(2):  # Once does not keep the basis orthogonal.
             vector -= (basis[: step + 1] @ vector) @ basis[: step + 1]
         beside[step] = np.linalg.norm(vector)
         values, _ = lapack.dsterf(diagonal[: step + 1], beside[: max(step, 1)])
         previous, estimate = estimate, float(values[-1])
-        if min(estimate - previous, beside[step]) <= 1e-13 * estimate:
+        if min(estimate - previous, beside[step]) <= tolerance * estimate:
             break
     return estimate

@@ -12,6 +12,7 @@ from subsetlab_solvers.contract import Indices
 from subsetlab_solvers.linalg.qr import gram_schmidt
 from subsetlab_solvers.linalg.tolerances import PERFECT, RESOLVED
 from subsetlab_solvers.problem.problem import Problem, slices
+from subsetlab_solvers.problem.ridge import RidgeProblem
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,20 @@ def free_part(problem: Problem) -> FreePart | None:
 
 def _project(problem: Problem) -> FreePart | None:
     forced = problem.include
-    vectors = np.ascontiguousarray(problem.columns(forced).T)
+    vectors = problem.stacked(forced)[:-1]
     _, clearances, _ = gram_schmidt(vectors, problem.rounding[forced], RESOLVED)
     basis = forced[clearances > RESOLVED]
     free = np.setdiff1d(np.arange(problem.p), forced)
-    Q, R = np.linalg.qr(problem.columns(basis))
-    X, y = problem.columns(free), problem.y
+    stacked = problem.stacked(basis)
+    Q, R = np.linalg.qr(stacked[:-1].T)
+    X, y = problem.plain.columns(free), stacked[-1]
+    if isinstance(problem, RidgeProblem):
+        # A free column's own added row is untouched by the projection, so it stays a penalty.
+        X = np.vstack([X * problem.shrinkage[free], np.zeros((len(basis), len(free)))])
     weights = np.linalg.solve(R, Q.T @ X)
     for _ in range(2):  # The second pass removes the rounding of the first.
         y, overlap = y - Q @ (Q.T @ y), Q.T @ X
-        for rows in slices(problem.n):
+        for rows in slices(len(X)):
             X[rows] -= Q[rows] @ overlap
     errors = problem.rounding[free] + problem.rounding[basis] @ np.abs(weights)
     lengths = np.sqrt(np.einsum("ij,ij->j", X, X))
@@ -46,4 +51,6 @@ def _project(problem: Problem) -> FreePart | None:
     if y @ y <= PERFECT or not kept.any():
         return None
     rest = problem.derived("free", X if kept.all() else X[:, kept], y, errors[kept] / lengths[kept])
+    if problem.ridge:
+        rest = RidgeProblem(rest, problem.penalties[free[kept]] / lengths[kept] ** 2, problem.ridge)
     return FreePart(rest, free[kept])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from subsetlab_core.errors import InputError
+from subsetlab_core.limits import MOST_RIDGE
 from subsetlab_solvers.contract import Floats, Indices
 
 _NOT_NUMBERS = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates"}
@@ -63,6 +64,12 @@ def checked_cpu_limit(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
         raise InputError(f"must be a positive number of seconds, not {value!r:.60}", "cpu_limit")
     return float(value)
+
+
+def checked_ridge(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= MOST_RIDGE:  # type: ignore[operator]
+        raise InputError(f"must be a number from 0 to {MOST_RIDGE:g}, not {value!r:.60}", "ridge")
+    return float(value) + 0.0  # Not −0.
 
 
 def _floats(values: Any, field: str) -> Floats:

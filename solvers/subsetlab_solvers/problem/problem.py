@@ -36,6 +36,8 @@ class Problem:
     columns in `include` are in every set.
     """
 
+    ridge = 0.0
+
     def __init__(
         self,
         X: ArrayLike,
@@ -63,6 +65,8 @@ class Problem:
         self.tss = self.y_norm * self.y_norm * mean_weight
         if math.isinf(self.tss):
             raise InputError("is too large for its sum of squares to be finite; rescale it", "y")
+        # The ridge's share of each column's squared length. See ridge.py.
+        self.penalties = read_only(np.zeros(self.p))
         self.ledger = Ledger()
         self._lineage: tuple[str, ...] = ()
         self._cached_rows: dict[int, None] = {}  # The least recently used comes first.
@@ -77,6 +81,11 @@ class Problem:
         problem.rounding = rounding
         problem.ledger, problem._lineage = self.ledger, (*self._lineage, name)
         return problem
+
+    @property
+    def plain(self) -> "Problem":
+        """The same problem without its ridge."""
+        return self
 
     @property
     def nbytes(self) -> int:
@@ -106,9 +115,24 @@ class Problem:
         return self._columns.block(columns, rows)
 
     @property
+    def own_rows(self) -> Floats:
+        """X without the rows that a ridge adds, which count only on the diagonal of G."""
+        return self.X
+
+    def stacked(self, columns: Indices) -> Floats:
+        """A row for each of the columns and one for y, less the entries that are 0 in them all."""
+        vectors = np.empty((len(columns) + 1, self.n))
+        vectors[:-1], vectors[-1] = self.columns(columns).T, self.y
+        return vectors
+
+    def inner(self, vector: Floats) -> Floats:
+        """Xᵀv, for a vector in the span of the columns and y."""
+        return self._columns.inner(vector)
+
+    @property
     def X(self) -> Floats:
         """All standardised columns, n × p in Fortran order. This is a copy of the data."""
-        return self._array("X", self._columns.block)
+        return self._array("X", lambda: self.rows(slice(None)))
 
     @property
     def diagonal(self) -> Floats:
@@ -118,7 +142,7 @@ class Problem:
     @property
     def correlations(self) -> Floats:
         """c = Xᵀy."""
-        return self._array("c", lambda: self._columns.inner(self.y))
+        return self._array("c", lambda: self.inner(self.y))
 
     @property
     def gram(self) -> Floats:
@@ -137,8 +161,7 @@ class Problem:
             oldest = next(iter(self._cached_rows))
             del self._cached_rows[oldest]
             self.ledger.forget((self._lineage, ("G", oldest)))
-        columns = self._columns
-        return self._array(("G", j), lambda: columns.inner(columns.block(slice(j, j + 1))[:, 0]))
+        return self._array(("G", j), lambda: self.inner(self._columns.block(slice(j, j + 1))[:, 0]))
 
     @property
     def ols_coefficients(self) -> Floats:
@@ -147,7 +170,7 @@ class Problem:
         def compute() -> Floats:
             if self.is_tall:
                 return minimum_norm_solution(self.gram, self.correlations)
-            return self._columns.inner(minimum_norm_solution(self._row_products, self.y))
+            return self.inner(minimum_norm_solution(self._row_products, self.y))
 
         return self._array("OLS", compute)
 

@@ -14,6 +14,7 @@ from scipy.linalg import lapack, qr, solve_triangular
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.linalg.tolerances import EPSILON, NEGLIGIBLE
 from subsetlab_solvers.problem.problem import Problem, slices
+from subsetlab_solvers.problem.ridge import RidgeProblem
 
 # Above this n·p², a tall R comes from G, as far as Cholesky's pivots stay above _SAFE_PIVOT.
 _LARGEST_PLAIN_QR = 1e7
@@ -70,6 +71,9 @@ def reduced_rows(problem: Problem) -> ReducedRows:
 
 def with_fewer_rows(problem: Problem) -> Problem:
     """A very tall problem on at most p + 1 rows, where every set has the same RSS. Else itself."""
+    if isinstance(problem, RidgeProblem):
+        fewer = with_fewer_rows(problem.plain)
+        return problem if fewer is problem.plain else RidgeProblem(fewer, problem.ridge_weights, problem.ridge)
     if problem.n < max(_MANY_ROWS, _ROWS_PER_COLUMN * problem.p) or problem.p > _FEW_COLUMNS:
         return problem
 

@@ -1,6 +1,7 @@
 """The one fit that grades every solver: least squares by QR."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,13 +23,14 @@ _ILL_CONDITIONED = 1e9
 
 @dataclass(frozen=True)
 class Fit:
-    """A least-squares fit on some columns, in the user's units."""
+    """A fit on some columns, in the user's units. `objective` is `rss` plus the ridge penalty."""
 
     support: Indices
     coef: Floats
     intercept: float
     rss: float
     r2: float
+    objective: float = field(default=math.nan, kw_only=True)
 
 
 def checked_support(support: Support, k: int, p: int) -> Indices:
@@ -58,18 +60,18 @@ def score(problem: Problem, support: Support) -> Fit:
     it stays with a coefficient of 0.
     """
     columns = _in_order(problem, support)
-    share, beta, kept = _least_squares(problem, columns)
+    objective, share, beta, kept = _least_squares(problem, columns)
     if forced := len(problem.include):
         kept[:forced], order = True, np.argsort(columns)
         columns, beta, kept = columns[order], beta[order], kept[order]
     columns, beta = columns[kept], beta[kept]
     coef = beta * problem.y_norm * problem.scales[columns]
     intercept = problem.y_mean - float(coef @ problem.means[columns])
-    return Fit(columns, coef, intercept, rss=share * problem.tss, r2=1.0 - share)
+    return Fit(columns, coef, intercept, share * problem.tss, 1.0 - share, objective=objective * problem.tss)
 
 
 def relative_rss(problem: Problem, support: Support) -> float:
-    """The RSS that `score` would report, as a share of the total sum of squares."""
+    """The objective that `score` would report, as a share of the total sum of squares."""
     return _least_squares(problem, _in_order(problem, support))[0]
 
 
@@ -80,28 +82,29 @@ def _in_order(problem: Problem, support: Support) -> Indices:
     return columns
 
 
-def _least_squares(problem: Problem, columns: Indices) -> tuple[float, Floats, NDArray[np.bool_]]:
-    """RSS and β on the unit-norm scale, and which columns were used."""
+def _least_squares(problem: Problem, columns: Indices) -> tuple[float, float, Floats, NDArray[np.bool_]]:
+    """The objective, RSS and β on the unit-norm scale, and which columns were used."""
     # The choice must not depend on earlier runs, or equal sets would differ by rounding.
     is_large = _COLUMNS_PER_CHOSEN * len(columns) >= problem.p
     data = with_fewer_rows(problem) if is_large else problem
-    rss, beta, clearances = _regress(data, columns, data.y)
+    objective, rss, beta, clearances = _regress(data, columns)
     kept = clearances > RESOLVED
     if any(RESOLVED < clearance < _ILL_CONDITIONED for clearance in clearances.tolist()):
         # Large coefficients that cancel magnify QR's rounding. The residual has the same RSS as y
         # but small coefficients, so one step of iterative refinement restores the digits.
-        rss, step, _ = _regress(problem, columns, _precise_residual(problem, columns, beta))
+        objective, rss, step, _ = _regress(problem, columns, _precise_residual(problem, columns, beta))
         beta += step
-    return rss, beta, kept
+    return objective, rss, beta, kept
 
 
-def _regress(problem: Problem, columns: Indices, y: Floats) -> tuple[float, Floats, Floats]:
-    size = len(columns)
-    vectors = np.empty((size + 1, problem.n))
-    vectors[:size] = problem.columns(columns).T
-    vectors[size] = y
+def _regress(problem: Problem, columns: Indices, y: Floats | None = None) -> tuple[float, float, Floats, Floats]:
+    size, vectors = len(columns), problem.stacked(columns)
+    if y is not None:
+        vectors[size] = y
     squares, clearances, C = gram_schmidt(vectors, problem.rounding[columns], RESOLVED)
-    return float(squares[size]), 0.0 - C[size, :size], clearances
+    objective = float(squares[size])
+    rss = float(np.sum(vectors[size, : problem.plain.n] ** 2)) if problem.ridge else objective
+    return objective, min(rss, objective), 0.0 - C[size, :size], clearances
 
 
 def _precise_residual(problem: Problem, columns: Indices, beta: Floats) -> Floats:
@@ -113,4 +116,6 @@ def _precise_residual(problem: Problem, columns: Indices, beta: Floats) -> Float
         residual -= np.average(residual, weights=problem.weights)
     if problem.weights is not None:
         residual *= np.sqrt(problem.weights)
+    if problem.ridge:
+        residual = np.append(residual, -np.sqrt(problem.penalties[columns]) * beta)
     return residual.astype(np.float64) * problem.null_rss

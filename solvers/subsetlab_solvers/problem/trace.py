@@ -1,4 +1,4 @@
-"""A run's trace: the RSS of its best set against its search time.
+"""A run's trace: the objective of its best set against its search time.
 
 Sets are only noted during the search. They are scored afterwards, together.
 """
@@ -49,25 +49,27 @@ def trace_of(
     while sets and sets[-1][1].tolist() == answer.support.tolist():
         seconds, _ = sets.pop()
     if seconds < _SHORTEST_SEARCH or not sets:
-        return [(seconds, answer.rss)]
+        return [(seconds, answer.objective)]
     trace: Trace = []
     for (at, _), share in zip(sets, _shares(problem, [each for _, each in sets]), strict=True):
         rss = share * problem.tss
-        if math.isclose(rss, answer.rss, rel_tol=_SAME):
-            return [*trace, (at, answer.rss)]
-        if answer.rss < rss < (trace[-1][1] * (1 - _SAME) if trace else math.inf):
+        if math.isclose(rss, answer.objective, rel_tol=_SAME):
+            return [*trace, (at, answer.objective)]
+        if answer.objective < rss < (trace[-1][1] * (1 - _SAME) if trace else math.inf):
             trace.append((at, rss))
-    return [*trace, (seconds, answer.rss)]
+    return [*trace, (seconds, answer.objective)]
 
 
 def _shares(problem: Problem, supports: list[Indices]) -> list[float]:
     """RSS / TSS is the last pivot, squared, of the Cholesky factor of [X y]ᵀ[X y]."""
     union = np.unique(np.concatenate(supports))
+    plain, penalties = problem.plain, problem.penalties[union]
     blocks = (
-        np.vstack([problem.rows(rows, union).T, problem.y[rows]]).T
-        for rows in slices(problem.n, _ROWS_AT_A_TIME)
+        np.vstack([plain.rows(rows, union).T, plain.y[rows]]).T
+        for rows in slices(plain.n, _ROWS_AT_A_TIME)
     )
     gram = cross_product(blocks, len(union) + 1)
+    gram[range(len(union)), range(len(union))] += penalties / (1 - penalties)
     shares = []
     for support in supports:
         places = np.append(union.searchsorted(support), len(union))

@@ -12,6 +12,7 @@ from numba.extending import is_jitted
 from subsetlab_core.errors import SolverError
 from subsetlab_solvers.contract import Control
 from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.ridge import with_ridge
 from subsetlab_solvers.problem.scoring import score
 from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
 from subsetlab_solvers.runtime.cache import suffix
@@ -27,11 +28,12 @@ def warm_up(solver: Solver) -> None:
     # Column 0 is picked first and then made needless by the next three, so that solvers drop it.
     y = tall[:, 1:4].sum(axis=1) + 0.1 * random.standard_normal(24)
     tall[:, 0] += 2 * y
-    cases = [(tall, [1, 2, 5]), (np.asfortranarray(tall[:8]), [1, 2, 5])]
+    cases = [(tall, [1, 2, 5], 0.0), (np.asfortranarray(tall[:8]), [1, 2, 5], 0.0)]
     if solver.traits.proves:  # With this many columns, a proof goes tile by tile.
-        cases.append((random.standard_normal((24, 130)), [2, 3]))
-    for X, sizes in cases:
-        problem = Problem(X, y[: len(X)])
+        wide = random.standard_normal((24, 130))
+        cases += [(wide, [2, 3], 0.0), (wide, [4], 3.0)]
+    for X, sizes, ridge in cases:
+        problem = with_ridge(Problem(X, y[: len(X)]), ridge)
         score(problem, np.arange(2))
         if not solver.refusal(*X.shape):
             for values, k in product(settings, sizes):

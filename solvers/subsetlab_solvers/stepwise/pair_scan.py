@@ -51,7 +51,7 @@ def best_pair(
 
 
 def gram_tiles(problem: Problem, extra_work: int = 0) -> Iterator[tuple[Floats, int, int]]:
-    """Tiles that cover the upper triangle of G, each with the indices of its first entry.
+    """Tiles that cover G above its diagonal, each with the indices of its first entry.
 
     They shrink with `extra_work`, the products that the caller spends on each entry.
     """
@@ -62,8 +62,8 @@ def gram_tiles(problem: Problem, extra_work: int = 0) -> Iterator[tuple[Floats, 
         for top in range(0, p, height):
             yield gram[top : top + height], top, 0
     else:
-        Xt = problem.X.T
-        side = min(512, max(32, math.isqrt(_TILE_PRODUCTS // (problem.n + 4 * extra_work))))
+        Xt = problem.own_rows.T
+        side = min(512, max(32, math.isqrt(_TILE_PRODUCTS // (Xt.shape[1] + 4 * extra_work))))
         for top in range(0, p, side):
             for left in range(top, p, side):
                 yield read_only(Xt[top : top + side] @ Xt[left : left + side].T), top, left

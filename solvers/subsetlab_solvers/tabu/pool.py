@@ -52,7 +52,7 @@ def pools(
 ) -> Iterator[Pool]:
     """The pool of all columns, or else pools around the `best()` set for as long as it moves."""
     k = len(best())
-    affordable = int(math.sqrt(_PRODUCTS * effort / problem.n))
+    affordable = int(math.sqrt(_PRODUCTS * effort / problem.plain.n))
     size = max(min(affordable, _MOST_COLUMNS), _FEWEST_COLUMNS, 2 * k)
     # Screening takes a sketch and a pool for each round, so it saves nothing on a few more columns.
     if problem.p <= max(size, min(2 * affordable, _MOST_COLUMNS)):
@@ -65,7 +65,7 @@ def pools(
         if set(columns.tolist()).issuperset(ranking[: 2 * k].tolist()):
             return
         columns = np.sort(ranking[:size])
-        if pool := _partial_pool(problem, columns, expired):
+        if pool := partial_pool(problem, columns, expired):
             yield pool
         if best() == support:
             return
@@ -76,19 +76,20 @@ def whole_pool(problem: Problem) -> Pool:
     return _ordered(np.arange(problem.p), problem.gram, problem.correlations, lambda: False)
 
 
-def _partial_pool(problem: Problem, columns: Indices, expired: Callable[[], bool]) -> Pool | None:
+def partial_pool(problem: Problem, columns: Indices, expired: Callable[[], bool]) -> Pool | None:
     """The pool of these columns, or None if time runs out."""
     m = len(columns)
     G = np.zeros((m, m))
-    tiles = slices(m, _TILE)
-    for rows in slices(problem.n, min(_PRODUCTS_BETWEEN_CHECKS // min(m, _TILE) ** 2, 2**19 // m)):
-        block = problem.rows(rows, columns)
+    tiles, penalties = slices(m, _TILE), problem.penalties[columns]
+    for rows in slices(problem.plain.n, min(_PRODUCTS_BETWEEN_CHECKS // min(m, _TILE) ** 2, 2**19 // m)):
+        block = problem.rows(slice(*rows.indices(problem.plain.n)), columns)
         for count, a in enumerate(tiles, start=1):
             for b in tiles[:count]:
                 G[a, b] += block[:, a].T @ block[:, b]
                 G[b, a] = G[a, b].T
                 if expired():
                     return None
+    G.flat[:: m + 1] += penalties
     return _ordered(columns, read_only(G), read_only(problem.correlations[columns]), expired)
 
 
@@ -131,7 +132,7 @@ def _gains_with_partners(
     expired: Callable[[], bool],
 ) -> Floats:
     """The most that each column gains alone, or beside one of those that gain most alone."""
-    gains, entries = z * z, min(problem.n, _SKETCH_ROWS) * problem.p
+    gains, entries = z * z, min(problem.plain.n, _SKETCH_ROWS) * problem.p
     affordable = int(_PRODUCTS * effort / entries)
     if affordable < _FEWEST_PARTNERS:
         return gains
@@ -147,10 +148,12 @@ def _gains_with_partners(
 
 def _residual_sketch(problem: Problem, support: list[int], W: Floats) -> Floats:
     """Evenly spaced rows of X − X_S W, scaled so that products estimate partial correlations."""
-    stride = max(1, problem.n // _SKETCH_ROWS)
-    sketch = problem.rows(slice(0, stride * _SKETCH_ROWS, stride))
+    n = problem.plain.n
+    stride = max(1, n // _SKETCH_ROWS)
+    sketch = problem.rows(slice(0, min(stride * _SKETCH_ROWS, n), stride))
     sketch = dgemm(-1.0, sketch[:, support], W, 1.0, sketch, overwrite_c=True)
-    sketch /= np.sqrt(np.maximum(np.einsum("ij,ij->j", sketch, sketch), DEPENDENT))
+    squares = np.einsum("ij,ij->j", sketch, sketch) + problem.penalties * (len(sketch) / n)
+    sketch /= np.sqrt(np.maximum(squares, DEPENDENT))
     return sketch.astype(np.float32)
 
 
