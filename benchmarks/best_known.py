@@ -44,7 +44,7 @@ def answers(client: Client, spec: dict[str, Any], archive: Path) -> pd.DataFrame
     client.export(experiment.id, archive)
     with ZipFile(archive) as files:
         lines = map(InstanceLine.model_validate_json, files.read(INSTANCES).splitlines())
-    identities = {line.id: identity(line.digest or line.recipe) for line in lines}
+    identities = {line.id: identity(line.digest or line.recipe, line.ridge) for line in lines}
     runs = experiment.runs()
     return runs.assign(
         identity=runs["instance_id"].map(identities),

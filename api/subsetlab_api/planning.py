@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -77,10 +78,11 @@ def plan(service: Service, spec: Spec) -> Plan:
     distinct: dict[Hashable, _Prepared] = {}
     keyed: list[tuple[Hashable, Instance]] = []
     variants: Counter[DatasetKey] = Counter()
+    read = lru_cache(1)(partial(_prepare, service))  # A source's ridges come one after another.
     for instance in instances:
         identity: Hashable = instance.recipe
         if source := instance.source:
-            data = _prepare(service, source, instance.field)
+            data = read(source, instance.field)
             (n, p), digest = data.shape, blobs.digest_of(data.file)
             check_sizes(instance.ks, p, source.dataset, instance.field)
             identity = (*data.key[:2], digest)
@@ -89,7 +91,7 @@ def plan(service: Service, spec: Spec) -> Plan:
             _, target, variant = distinct[identity].key
             axes = replace(instance.axes, target=target, variant=variant, n=n, p=p)
             instance = replace(instance, axes=axes, digest=digest)
-        keyed.append((identity, instance))
+        keyed.append(((identity, instance.axes.ridge), instance))
     prepared = list(distinct.values())
     instances = merged(keyed)
     shapes = [instance.axes for instance in instances]

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 from subsetlab_core.states import RunStatus, StopReason
 
-# Pairs of search seconds and RSS, one for each improvement.
+# Pairs of search seconds and objective, one for each improvement.
 Trace = list[tuple[float, float]]
 TRACE_POINTS = 100
 
 
 @dataclass(frozen=True)
 class ScoredModel:
-    """The least-squares fit on a solver's support, in the units of the data."""
+    """The fit on a solver's support, in the data's units. `objective` is RSS plus any penalty."""
 
     support: list[int]
     columns: list[str]
@@ -23,6 +23,7 @@ class ScoredModel:
     rss: float
     tss: float
     r2: float
+    objective: float
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ class RunFilter(BaseModel):
     snr_definition: list[Text] = []
     k0: list[Count] = []
     replicate: list[Count] = []
+    ridge: list[float] = []
     k: list[Count] = []
     repeat: list[Annotated[int, Field(ge=0, le=10**9)]] = []
     instance_id: list[Id] = []

@@ -23,10 +23,10 @@ def outside(
     own += [] if instance_ids is None else [Instance.id.in_(instance_ids)]
     twin = aliased(Instance)
     others = (
-        select(Instance.id, Run.k, func.min(Run.rss))
+        select(Instance.id, Run.k, func.min(Run.objective))
         .join(twin, (twin.identity == Instance.identity) & (twin.experiment_id != experiment_id))
         .join(Run, Run.instance_id == twin.id)
-        .where(*own, Run.rss.is_not(None))
+        .where(*own, Run.objective.is_not(None))
         .group_by(Instance.id, Run.k)
     )
     instances = connection.execute(

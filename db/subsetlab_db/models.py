@@ -91,8 +91,8 @@ class Experiment(Base):
 class Instance(Base):
     """A data set's arrays are the blob `digest`; a generated one is remade from axes and seed.
 
-    Instances with the same numbers have the same `identity`. An imported one has `known`: pairs of
-    k and the best RSS that its first service knew from elsewhere.
+    Instances with the same numbers and ridge have the same `identity`. An imported one has `known`:
+    pairs of k and the best objective that its first service knew from elsewhere.
     """
 
     __tablename__ = "instances"
@@ -116,6 +116,7 @@ class Instance(Base):
     snr_definition: Mapped[str | None]
     k0: Mapped[int | None]
     replicate: Mapped[int | None]
+    ridge: Mapped[float] = mapped_column(server_default="0")
     identity: Mapped[str] = mapped_column(server_default="", index=True)
     known: Mapped[Any | None] = mapped_column(JSON(none_as_null=True))
 
@@ -170,7 +171,7 @@ class Run(Base):
     __table_args__ = (
         Index("ix_runs_pages", "experiment_id", "id"),
         Index("ix_runs_progress", "experiment_id", "status", "wall_seconds"),
-        Index("ix_runs_best", "instance_id", "k", "rss"),
+        Index("ix_runs_best", "instance_id", "k", "objective"),
         _NO_REUSE,
     )
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -207,6 +208,7 @@ class Run(Base):
     trace: Mapped[Any | None] = mapped_column(JSON(none_as_null=True))
     traceback: Mapped[str | None]
     reused_from: Mapped[int | None]
+    objective: Mapped[float | None]
 
 
 class Worker(Base):

@@ -86,7 +86,7 @@ class OutcomeColumns(Record):
 # All that a run gains when it ends, but for its status and attempts.
 RESULT_COLUMNS = (
     *OutcomeColumns.model_fields,
-    *("environment_id", "finished_at", "code", "trace", "traceback"),
+    *("objective", "environment_id", "finished_at", "code", "trace", "traceback"),
 )
 
 
@@ -127,11 +127,13 @@ class Run(OutcomeColumns, _RunHead):
     repeat: int
     reused_from: int | None = Field(description="The run of which it is a copy.")
     known_gap_percent: float | None = Field(description="Above the best value known anywhere.")
+    ridge: float = Field(description="The λ of its objective.")
+    objective: float | None = Field(description="What was minimised: RSS plus the ridge penalty.")
 
 
 class RunDetail(Run):
     trace: list[tuple[float, float]] | None = Field(
-        description="Search seconds and RSS, at each improvement."
+        description="Search seconds and objective, at each improvement."
     )
     traceback: str | None = Field(description="Of an error, with the solver's last output.")
 

@@ -93,7 +93,7 @@ def entries(connection: Connection, experiment_id: int) -> list[Entry]:
 
 def _selecting(record: type[records.Run]) -> Query:
     rival = aliased(Run)
-    best = select(func.min(rival.rss)).where(rival.instance_id == Run.instance_id, rival.k == Run.k)
+    best = select(func.min(rival.objective)).where(rival.instance_id == Run.instance_id, rival.k == Run.k)
     own = (column for column in Run.__table__.columns if column.name in record.model_fields)
     return select(*own, *AXIS_COLUMNS, best.scalar_subquery().label("best_rss")).join(
         Instance, Instance.id == Run.instance_id
@@ -110,12 +110,12 @@ def _records(connection: Connection, experiment_id: int, query: Query, record: t
     result = connection.execute(query)
     names = list(result.keys())
     rows = [dict(zip(names, row, strict=True)) for row in result]
-    types = {"instance_id": int, "k": int, "rss": float, "best_rss": float, "tss": float}
+    types = {"instance_id": int, "k": int, "objective": float, "best_rss": float, "tss": float}
     runs = pd.DataFrame({n: np.array([row[n] for row in rows], kind) for n, kind in types.items()})
     instance_ids = runs["instance_id"].unique().tolist()
     runs = with_known(runs, known.outside(connection, experiment_id, instance_ids))
     gaps, known_gaps = (
-        relative_gap(runs["rss"], best, runs["tss"])
+        relative_gap(runs["objective"], best, runs["tss"])
         for best in (runs["best_rss"], np.fmin(runs["best_rss"], runs["outside_rss"]))
     )
     return [

@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass
 
 from subsetlab_core.errors import InputError, suggestion
+from subsetlab_fitting.dependence import examine
 from subsetlab_fitting.path import PathSearch
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.reduced_rows import reduced_rows
@@ -89,11 +90,11 @@ class Formula:
 
 
 def formula(name: str, search: PathSearch) -> Formula:
-    problem, idle = search.problem, len(search.dependence.idle)
+    problem, idle = search.problem.plain, len(search.dependence.idle)
     n, p, forced = problem.n, problem.p, len(problem.include)
     noise = math.nan
     if name == "cp":
-        spare_rows = n - search.dependence.rank - 1
+        spare_rows = n - (examine(problem) if search.problem.ridge else search.dependence).rank - 1
         if spare_rows < 1:
             raise InputError(
                 f"Cp takes the noise from the fit on all columns, which {n} rows and "

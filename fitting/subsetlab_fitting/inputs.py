@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.problem.problem import Problem
@@ -40,6 +41,9 @@ class Options:
     folds: int = 10
     seed: int = 0
     time_limit: float | None = None
+    ridge: float | Literal["auto"] = 0.0
+    validate: bool = False
+    jobs: int = 1
 
 
 class Observer:

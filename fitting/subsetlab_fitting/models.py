@@ -11,6 +11,7 @@ class Model:
     """The best set found with at most k columns, fitted in the data's own units.
 
     `score` is the criterion's value, or None where the size is too large for it to mean anything.
+    `objective` is RSS plus the ridge penalty, and no set of this size has one below `lower_bound`.
     """
 
     k: int
@@ -21,6 +22,21 @@ class Model:
     r2: float
     optimal: bool
     score: float | None
+    objective: float
+    lower_bound: float | None
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How the whole selection, redone without them, predicts held-out rows.
+
+    `mse` is the weighted mean squared error, and `r2` is 1 − `mse` / the variance of the target.
+    """
+
+    r2: float
+    r2_standard_error: float
+    mse: float
+    folds: int
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,8 @@ class Selection:
     remarks: Sequence[str]
     doubts: Sequence[str]
     finished: bool
+    ridge: float
+    validation: Validation | None = None
 
     @property
     def warnings(self) -> list[str]:

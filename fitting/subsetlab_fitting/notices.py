@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
-from subsetlab_core.wording import listed
+from subsetlab_core.wording import counted, listed
+from subsetlab_fitting.cross_validation import CrossValidation
 from subsetlab_fitting.models import Model
 from subsetlab_fitting.path import PathSearch, Step
 
@@ -76,6 +77,14 @@ def doubts(
     if unfinished := [k for k, step in path.items() if not step.finished]:
         cause = "Interrupted" if interrupted else "Stopped at the time limit"
         yield f"{cause}: the best so far is unproven at {_size_list(unfinished)}."
+
+
+def about_folds(name: str, validation: CrossValidation) -> Iterator[str]:
+    if not validation.finished:
+        yield (
+            f"{name} was cut short: it rests on {counted(len(validation.shares), 'fold')}, "
+            "and on searches that did not all finish."
+        )
 
 
 def _named(columns: Sequence[int], names: Sequence[str]) -> str:

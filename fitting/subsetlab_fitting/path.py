@@ -5,12 +5,17 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from subsetlab_fitting.dependence import examine
-from subsetlab_fitting.inputs import Observer, Options, Sample
-from subsetlab_solvers.execution import run_solver
+from subsetlab_fitting.inputs import Observer, Options
+from subsetlab_fitting.jobs import spread
+from subsetlab_solvers.execution import Solution, run_solver
+from subsetlab_solvers.contract import Support
 from subsetlab_solvers.linalg.tolerances import BETTER, PERFECT, PROOF_TOLERANCE, ROUNDING
+from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
+from subsetlab_solvers.problem.ridge import with_ridge
 from subsetlab_solvers.problem.scoring import Fit, score
 from subsetlab_solvers.registry import get_solver
 from subsetlab_solvers.runtime.ledger import Supervisor
@@ -27,6 +32,7 @@ class Step:
 
     `finished` is false if time ran out first. `replaced` says that the solver's own answer gave
     way to a smaller size's set, extended. `refuted` says that this beat the solver's proof.
+    No set of this size has an objective below `lower_bound`.
     """
 
     fit: Fit
@@ -34,6 +40,7 @@ class Step:
     finished: bool = True
     replaced: bool = False
     refuted: bool = False
+    lower_bound: float | None = None
 
 
 def time_allowed(options: Options) -> float:
@@ -58,16 +65,16 @@ class PathSearch:
     """Runs the solver once for each size, as `solve` would. All sizes share one `Problem`."""
 
     def __init__(
-        self, sample: Sample, options: Options, observer: Observer, seconds: float, label: str = ""
+        self, plain: Problem, ridge: float, options: Options, observer: Observer, seconds: float
     ) -> None:
         self.solver = get_solver(options.solver)
-        self.problem = problem = sample.problem()
+        self.problem = problem = with_ridge(plain, ridge)
         self.dependence = examine(problem)
         self.seconds_left = seconds
         # The size of a set that spans all the columns, and the fit on the forced ones alone.
         self.largest = self.dependence.rank + len(self.dependence.idle)
         self.base = score(problem, problem.include)
-        self._seed, self._observer, self._label = options.seed, observer, label
+        self._seed, self._jobs, self._observer = options.seed, options.jobs, observer
         self._answers: dict[int, Step] = {}
 
     def path(self, sizes: Iterable[int]) -> dict[int, Step]:
@@ -81,79 +88,97 @@ class PathSearch:
         # One false proof casts doubt on all the solver's others.
         is_trusted = not any(step.refuted for step in path.values())
         return {
-            k: replace(step, proven=True, finished=True)
+            k: replace(step, proven=True, finished=True, lower_bound=0.0 if self.is_perfect(step.fit) else step.fit.objective)
             if self._is_unbeatable(step.fit, k)
-            else replace(step, proven=step.proven and is_trusted)
+            else step if is_trusted else replace(step, proven=False, lower_bound=None)
             for k, step in path.items()
         }
 
+    def adopt(self, k: int, support: Support) -> None:
+        """Take a set that was found elsewhere, and spare the solver that size."""
+        self._answers.setdefault(k, Step(score(self.problem, support)))
+
     def is_perfect(self, fit: Fit) -> bool:
-        return fit.rss <= PERFECT * self.problem.tss
+        return fit.objective <= PERFECT * self.problem.tss
 
     def additions(self, start: Fit, k: int) -> Iterator[tuple[int, float]]:
-        """Forward selection from `start` up to size k: each column, and RSS / TSS with it."""
+        """Forward selection from `start` up to size k: each column, and objective / TSS with it."""
         active = ActiveSet(with_fewer_rows(self.problem), k)
         active.extend(start.support.tolist())
         for _, j in zip(range(len(start.support), k), forward(active), strict=False):
             yield j, active.rss_with(j)
 
     def _search(self, sizes: list[int]) -> None:
-        """Each size gets an equal share of the time left.
+        """Each batch of sizes gets an equal share of the time left. With one job, a batch is a size.
 
         One that ran out of it is tried again at the end, if the easy sizes have left it much more.
         """
         queue = deque((k, 0.0) for k in sizes)
         while queue:
-            allowance = self.seconds_left / len(queue)
-            k, earlier_allowance = queue.popleft()
-            smaller = [step.fit for size, step in self._answers.items() if size < k]
-            if final := [fit for fit in (self.base, *smaller) if self._is_unbeatable(fit, k)]:
-                self._answers[k] = Step(final[0])
-            elif allowance <= 1.5 * earlier_allowance or self._observer.stop_requested():
-                self._answers.setdefault(k, Step(self.base, finished=False))
-            else:
-                step = self._solve(k, allowance)
-                if step.finished or step.fit.rss < self._answers.get(k, Step(self.base)).fit.rss:
-                    self._answers[k] = step
-                if not step.finished:
-                    self._answers.setdefault(k, step)
+            allowance = self.seconds_left / math.ceil(len(queue) / self._jobs)
+            batch = [queue.popleft() for _ in range(len(queue) if self._jobs > 1 else 1)]
+            # The largest go first, as they tend to take longest.
+            due = [k for k, earlier in reversed(batch) if self._needs(k, allowance > 1.5 * earlier)]
+            started = time.monotonic()
+            solve = partial(self._solve, seconds=allowance)
+            solutions = spread(solve, due, self._jobs, self._observer)
+            spent = sum(solution.cpu_seconds for solution in solutions.values())
+            self.seconds_left -= min(spent, time.monotonic() - started)
+            for k in reversed(due):
+                if k in solutions and not self._keep(k, solutions[k]):
                     queue.append((k, allowance))
 
-    def _solve(self, k: int, seconds: float) -> Step:
-        self._observer.working_on(f"{self._label}size {k}")
-        solution = run_solver(
+    def _needs(self, k: int, has_time: bool) -> bool:
+        """Whether to run the solver. Size k has some answer afterwards, in any case."""
+        smaller = [step.fit for size, step in self._answers.items() if size < k]
+        if final := [fit for fit in (self.base, *smaller) if self._is_unbeatable(fit, k)]:
+            self._answers[k] = Step(final[0])
+            return False
+        self._answers.setdefault(k, Step(self.base, finished=False))
+        return has_time and not self._observer.stop_requested()
+
+    def _solve(self, k: int, observer: Observer, seconds: float) -> Solution:
+        observer.working_on(f"size {k}")
+        return run_solver(
             self.problem,
             k,
             self.solver,
             self.solver.parse_params({}),
             seed=self._seed,
             cpu_limit=seconds,
-            supervisor=_WallClock(self._observer),
+            supervisor=_WallClock(observer),
         )
-        self.seconds_left -= solution.cpu_seconds
-        reason = solution.stop_reason
-        return Step(solution, proven=reason == "optimal", finished=reason != "cpu_limit")
+
+    def _keep(self, k: int, solution: Solution) -> bool:
+        """Keep the better of this and an earlier try. Returns whether it finished."""
+        earlier, finished = self._answers[k], solution.stop_reason != "cpu_limit"
+        fit = solution if finished or solution.objective < earlier.fit.objective else earlier.fit
+        bounds = [bound for bound in (solution.lower_bound, earlier.lower_bound) if bound is not None]
+        proven = solution.stop_reason == "optimal"
+        self._answers[k] = Step(fit, proven, finished, lower_bound=max(bounds, default=None))
+        return finished
 
     def _best_known(self, k: int, previous: Fit) -> Step:
         """The solver's answer, or else the previous size's set extended by forward selection.
 
         Whoever names a fixed algorithm wants to see its answers. So these give way only where they
-        are unfinished, or where the RSS would rise.
+        are unfinished, or where the objective would rise.
         """
         own = self._answers[k]
         if self._is_unbeatable(previous, k):
             return Step(previous)
         may_replace = self.solver.traits.best_effort or not own.finished
-        may_replace |= own.fit.rss > previous.rss
-        if not (may_replace or own.proven):
+        may_replace |= own.fit.objective > previous.objective
+        if not (may_replace or own.proven or own.lower_bound):
             return own
         rival = previous
         support = [*previous.support.tolist(), *(j for j, _ in self.additions(previous, k))]
         if sorted(support) != own.fit.support.tolist():
-            rival = min(score(self.problem, support), previous, key=lambda fit: fit.rss)
-        margin = PROOF_TOLERANCE * own.fit.rss + ROUNDING * self.problem.tss
-        refuted = own.proven and rival.rss < own.fit.rss - margin and not self.is_perfect(own.fit)
-        is_better = rival.rss < own.fit.rss * (1 - BETTER) or previous.rss < own.fit.rss
+            rival = min(score(self.problem, support), previous, key=lambda fit: fit.objective)
+        margin = PROOF_TOLERANCE * own.fit.objective + ROUNDING * self.problem.tss
+        claimed = own.fit.objective if own.proven else own.lower_bound or 0.0
+        refuted = rival.objective < claimed - margin and not self.is_perfect(own.fit)
+        is_better = rival.objective < own.fit.objective * (1 - BETTER) or previous.objective < own.fit.objective
         if may_replace and is_better:
             return replace(own, fit=rival, replaced=True, refuted=refuted)
         return replace(own, refuted=refuted)

@@ -1,19 +1,26 @@
 """From a sample to a model of each size and a choice among them."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from subsetlab_core.errors import InputError
 from subsetlab_core.sizes import parse_sizes
-from subsetlab_core.wording import counted
 from subsetlab_fitting import notices
 from subsetlab_fitting.criteria import Formula, criterion_name, formula, loss
-from subsetlab_fitting.cross_validation import cross_validate
+from subsetlab_fitting.cross_validation import Fold, cross_validate, solved_paths
 from subsetlab_fitting.inputs import Observer, Options, Sample
-from subsetlab_fitting.models import Model, Selection
+from subsetlab_fitting.models import Model, Selection, Validation
+from subsetlab_fitting.jobs import usable_jobs
+from subsetlab_fitting.tuning import Tuned, tune
+from subsetlab_fitting.warm_paths import warm_path
+from subsetlab_solvers.contract import Floats
+from subsetlab_solvers.registry import get_solver
+from subsetlab_solvers.runtime.warmup import warm_up
 from subsetlab_fitting.path import PathSearch, Step, time_allowed
-from subsetlab_solvers.problem.inputs import checked_integer
+from subsetlab_solvers.problem.inputs import checked_integer, checked_ridge
 
 # Left to choose, a selection tries every size of a table with up to _FEW_COLUMNS. Beyond that
 # it tries those from _BELOW under the best size to _ABOVE over it.
@@ -21,6 +28,7 @@ _FEW_COLUMNS = 25
 _BELOW = 10
 _ABOVE = 3
 _GREEDY_PATIENCE = 20
+_FEWEST_TO_VALIDATE = 6
 
 
 def requested_sizes(k: object) -> list[int] | None:
@@ -32,48 +40,72 @@ def requested_sizes(k: object) -> list[int] | None:
 
 def select(sample: Sample, options: Options, observer: Observer | None = None) -> Selection:
     """Search, fit and choose. An interrupted or timed-out search still answers every size."""
-    observer = observer or Observer()
-    n, p = sample.X.shape
-    criterion = criterion_name(options.criterion, n, p)
-    _check(sample, options)
+    observer, options = observer or Observer(), _checked(sample, options)
     seconds = time_allowed(options)
-    validating = criterion == "cv"
+    if options.jobs > 1:  # Or each process would load the kernels again.
+        warm_up(get_solver(options.solver))
+    if not options.validate:
+        return _select(sample, options, observer, seconds)
+    selection = _select(sample, options, observer, seconds / 2)
+    if observer.stop_requested():
+        return replace(selection, doubts=[*selection.doubts, "Interrupted before validation."])
 
-    search = PathSearch(sample, options, observer, seconds / 2 if validating else seconds)
-    if search.problem.null_rss and search.problem.tss < 1e-300:
+    def whole_selection(fold: Fold) -> tuple[Floats, bool]:
+        own = _select(fold.training, fold.options, fold.observer, time_allowed(fold.options))
+        squares = fold.squares(fold.training.problem(), list(own.chosen.support), own.chosen.coef)
+        return np.array(squares), own.finished
+
+    outer = cross_validate(whole_selection, sample, options, observer, seconds / 2)
+    weight = len(sample.y) if sample.weights is None else float(sample.weights.sum())
+    mse, variance = float(outer.errors), sample.problem().tss / weight or 1.0
+    noise = float(outer.noise(outer.by_fold)) / variance
+    return replace(
+        selection,
+        validation=Validation(1 - mse / variance, noise, mse, len(outer.shares)),
+        doubts=[*selection.doubts, *notices.about_folds("Validation", outer)],
+    )
+
+
+def _select(sample: Sample, options: Options, observer: Observer, seconds: float) -> Selection:
+    n, p = sample.X.shape
+    criterion, plain = criterion_name(options.criterion, n, p), sample.problem()
+    if plain.null_rss and plain.tss < 1e-300:
         raise InputError("the target's sum of squares is beyond floating point; change its units")
-    # AIC chooses much as cross-validation does, so it says which sizes are worth validating.
-    judge = formula(("aic" if 2 * p < n else "ebic") if validating else criterion, search)
-    if options.sizes is None:
-        path = _explore(search, judge)
+    asked = options.sizes and {k for k in options.sizes if k >= len(sample.forced)}
+    own_seconds, validation, k = seconds / 2 if criterion == "cv" else seconds, None, None
+    if options.ridge == "auto":
+        tuned = tune(sample, options, observer, seconds / 2)
+        search = PathSearch(plain, tuned.ridge, options, observer, own_seconds)
+        scores, validation, k = tuned.errors, tuned.validation, tuned.k
+        path = search.path(asked) if asked else _tuned_path(search, tuned, options)
     else:
-        path = search.path({k for k in options.sizes if k >= len(sample.forced)})
-    doubts = list(notices.doubts(search, path, sample.names, observer.stop_requested()))
-
-    if validating:
-        spare_seconds = seconds / 2 + search.seconds_left
-        validation = cross_validate(sample, list(path), options, observer, spare_seconds)
-        scores = validation.errors
-        if not validation.finished:
-            doubts.append(
-                f"Cross-validation was cut short: it rests on {counted(validation.folds, 'fold')}, "
-                "and on searches that did not all finish."
-            )
-    else:
+        search = PathSearch(plain, options.ridge, options, observer, own_seconds)
+        # AIC chooses much as cross-validation does, so it says which sizes are worth validating.
+        judge = formula(("aic" if 2 * p < n else "ebic") if criterion == "cv" else criterion, search)
+        path = search.path(asked) if asked else _explore(search, judge)
         scores = _scores(path, judge)
+    doubts = list(notices.doubts(search, path, sample.names, observer.stop_requested()))
+    if criterion == "cv" and not validation:
+        procedure = partial(solved_paths, [search.problem.ridge], list(path))
+        spare_seconds = seconds / 2 + search.seconds_left
+        validation = cross_validate(procedure, sample, options, observer, spare_seconds)
+        scores = dict(zip(path, validation.errors[0].tolist(), strict=True))
+    if validation:
+        doubts += notices.about_folds("Cross-validation", validation)
 
-    models = [_model(k, step, scores.get(k)) for k, step in path.items()]
-    chosen = min(models, key=lambda model: loss(criterion, model.score))
+    models = {size: _model(size, step, scores.get(size)) for size, step in path.items()}
+    chosen = models[k or min(models, key=lambda size: loss(criterion, scores.get(size)))]
     remarks = [
         *notices.about_columns(search, sample.names),
         *notices.about_sizes(search, path, options.sizes or ()),
-        *notices.about_scores(models, n),
+        *notices.about_scores(list(models.values()), n),
     ]
-    finished = all(step.finished for step in path.values())
-    return Selection(models, chosen, criterion, remarks, doubts, finished)
+    finished = all(step.finished for step in path.values()) and (not validation or validation.finished)
+    return Selection(list(models.values()), chosen, criterion, remarks, doubts, finished, search.problem.ridge)
 
 
-def _check(sample: Sample, options: Options) -> None:
+def _checked(sample: Sample, options: Options) -> Options:
+    """The options with what follows from them filled in."""
     forced = len(sample.forced)
     if options.sizes is not None and max(options.sizes) < forced:
         raise InputError(f"must be at least {forced}, as the forced columns count in it", "k")
@@ -82,6 +114,25 @@ def _check(sample: Sample, options: Options) -> None:
         raise InputError("must be a positive number of seconds", "time_limit")
     checked_integer(options.seed, "seed", minimum=0)
     checked_integer(options.folds, "folds", minimum=2)
+    is_tuned = isinstance(options.ridge, str) and options.ridge == "auto"
+    get_solver(options.solver).check_ridge(is_tuned or checked_ridge(options.ridge))
+    if is_tuned and criterion_name(options.criterion or "cv", *sample.X.shape) != "cv":
+        raise InputError("must be cv, which is how the ridge is chosen", "criterion")
+    if options.validate and len(sample.y) < _FEWEST_TO_VALIDATE:
+        raise InputError(f"needs at least {_FEWEST_TO_VALIDATE} rows", "validate")
+    criterion = "cv" if is_tuned else options.criterion
+    return replace(options, criterion=criterion, jobs=usable_jobs(options.jobs))
+
+
+def _tuned_path(search: PathSearch, tuned: Tuned, options: Options) -> dict[int, Step]:
+    """Of a large table, the solver gets the chosen size alone. The others are shown for context."""
+    shown = [k for k in tuned.errors if k <= tuned.k] + [k for k in tuned.errors if k > tuned.k][:_ABOVE]
+    if search.problem.p > _FEW_COLUMNS and search.solver.traits.best_effort:
+        supports = warm_path(search.problem, shown, [], options.seed, lambda: False)
+        for k, support in zip(shown, supports, strict=True):
+            if k != tuned.k:
+                search.adopt(k, support)
+    return search.path(shown)
 
 
 def _explore(search: PathSearch, judge: Formula) -> dict[int, Step]:
@@ -126,4 +177,4 @@ def _scores(path: dict[int, Step], judge: Formula) -> dict[int, float]:
 def _model(k: int, step: Step, score: float | None) -> Model:
     fit = step.fit
     support = tuple(fit.support.tolist())
-    return Model(k, support, fit.coef, fit.intercept, fit.rss, fit.r2, step.proven, score)
+    return Model(k, support, fit.coef, fit.intercept, fit.rss, fit.r2, step.proven, score, fit.objective, step.lower_bound)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,11 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
     time_limit : float, optional
         Seconds for the whole search. By default none, or 60 for the solver "exact".
     random_state : int, RandomState or None, default=0
+    ridge : float or "auto", default=0.0
+        λ in RSS + λ Σ (‖x_j‖ β_j)². With "auto", cross-validation chooses it, together with one
+        of the sizes in `k`; set `k="auto"` as well to leave both to the data.
+    n_jobs : int, optional
+        Cores for sizes and folds; -1 for all. The answer does not depend on it.
 
     Attributes
     ----------
@@ -56,12 +61,15 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
     coef_ : ndarray
         One for each of `columns_`, and zero for those not chosen.
     intercept_, rss_ : float
+    ridge_, objective_ : float
+        The λ that was used, and the RSS with its penalty.
     k_ : int
         The size chosen.
     optimal_ : bool
         Whether no set of that size fits better, by proof.
     path_ : DataFrame
-        For each size tried: columns, rss, r2, optimal and the criterion's score.
+        For each size tried: columns, rss, r2, optimal and the criterion's score; with a ridge,
+        also the objective.
     notes_, warnings_ : list of str
         How the data was read, and what was left out or should be doubted.
     """
@@ -76,6 +84,8 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         exclude: Features = None,
         time_limit: float | None = None,
         random_state: int | np.random.RandomState | None = 0,
+        ridge: float | Literal["auto"] = 0.0,
+        n_jobs: int | None = None,
     ) -> None:
         self.k = k
         self.solver = solver
@@ -84,9 +94,11 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         self.exclude = exclude
         self.time_limit = time_limit
         self.random_state = random_state
+        self.ridge = ridge
+        self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Minimise the sum of squared residuals, each times its weight."""
+        """Minimise the sum of squared residuals, each times its weight, plus any penalty."""
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
@@ -96,6 +108,8 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             self.criterion,
             seed=seed,
             time_limit=self.time_limit,
+            ridge=self.ridge,
+            jobs=1 if self.n_jobs is None else self.n_jobs,
         )
         read = self._read_frame if isinstance(X, pd.DataFrame) else self._read_array
         sample, self.notes_, losses = read(X, y, sample_weight)
@@ -220,6 +234,7 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         self.coef_ = np.zeros(len(columns))
         self.coef_[self._chosen] = model.coef
         self.intercept_, self.rss_ = model.intercept, model.rss
+        self.ridge_, self.objective_ = selection.ridge, model.objective
         self.k_, self.optimal_ = model.k, model.optimal
         self.path_ = pd.DataFrame(
             [
@@ -228,6 +243,8 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             ],
             columns=["k", "columns", "rss", "r2", "optimal", "score"],
         ).set_index("k")
+        if self.ridge:
+            self.path_["objective"] = [m.objective for m in selection.models]
 
     def _predicted(self, chosen_columns: Floats) -> Floats:
         return chosen_columns @ self.coef_[self._chosen] + self.intercept_

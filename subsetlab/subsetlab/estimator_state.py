@@ -21,7 +21,9 @@ def packed(attributes: State) -> State:
 
 
 def unpacked(state: State) -> State:
-    attributes = dict(state)
+    attributes = {"ridge": 0.0, "n_jobs": None} | state
+    if "rss_" in state:
+        attributes = {"ridge_": 0.0, "objective_": state["rss_"]} | attributes
     if attributes.pop("_format_version", 1) > _VERSION:
         raise InputError("the estimator was pickled by a newer subsetlab; upgrade this one")
     if "_encoding" in attributes:

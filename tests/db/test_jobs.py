@@ -33,7 +33,7 @@ def create(connection, document):
 
 def result(connection, run, rss):
     environment = workers.add_environment(connection, "cpu", "blas", {})
-    model = ScoredModel([0], ["x0"], [1.0], 0.0, rss, 10.0, 1 - rss / 10)
+    model = ScoredModel([0], ["x0"], [1.0], 0.0, rss, 10.0, 1 - rss / 10, rss)
     outcome = Outcome(StopReason.CONVERGED, Usage(0.1, 0.2, 200.0), model)
     return jobs.Result(run.id, outcome, 1, "w", None, environment)
 
@@ -79,7 +79,7 @@ def test_a_worker_that_lost_its_lease_stores_nothing(connection):
 def test_every_part_of_an_outcome_is_stored_under_its_name(connection):
     create(connection, tiny(k="1..2"))
     held = jobs.claim(connection, 1, "w", LONG)
-    model = ScoredModel([3], ["x3"], [1.5], 0.5, 2.0, 10.0, 0.8)
+    model = ScoredModel([3], ["x3"], [1.5], 0.5, 2.0, 10.0, 0.8, 2.5)
     outcomes = [
         Outcome(StopReason.OPTIMAL, Usage(0.1, 0.2, 300.0, 0.4), model, Measures(0.25), 1.9, 7),
         Outcome(StopReason.WALL_LIMIT, Usage(1.0, 2.0, 3.0), error="killed"),

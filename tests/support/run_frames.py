@@ -25,6 +25,7 @@ DEFAULTS = {
     "snr_definition": "paper",
     "k0": 10,
     "replicate": 0,
+    "ridge": 0.0,
     "k": 5,
     "solver": "a",
     "status": "done",

@@ -10,7 +10,7 @@ from subsetlab_core.states import RunStatus
 from subsetlab_core.wording import storable
 from subsetlab_db.records import OutcomeColumns
 from subsetlab_experiments.instances.synthetic import Correlation, Recipe, SnrDefinition
-from subsetlab_experiments.spec.model import Count, Example, Rho, Snr
+from subsetlab_experiments.spec.model import Count, Example, Rho, Ridge, Snr
 
 FORMAT = 1
 MANIFEST, INSTANCES, RUNS = "manifest.json", "instances.jsonl", "runs.jsonl"
@@ -65,6 +65,7 @@ class InstanceLine(_Record):
     snr_definition: SnrDefinition | None
     k0: Count | None
     replicate: Count | None
+    ridge: Ridge
     known: list[tuple[Id, _Size]] | None
 
     @property
@@ -102,13 +103,14 @@ class RunLine(_Record, OutcomeColumns):
     core: Id | None = None
     rss: _Size | None = None
     tss: _Size | None = None
+    objective: _Size | None = None
     cpu_seconds: _Size | None = None
     setup_seconds: _Size | None = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         lists = self.support, self.columns, self.coef
-        answer = (*lists, self.intercept, self.rss, self.tss)
+        answer = (*lists, self.intercept, self.rss, self.tss, self.objective)
         if self.status != RunStatus.DONE:
             is_whole = all(part is None for part in answer)
         else:

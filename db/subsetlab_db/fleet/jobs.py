@@ -28,6 +28,7 @@ class PendingRun:
     job_id: int
     instance_id: int
     origin: Recipe | str
+    ridge: float
     k: int
     solver: Entry
     seed: int
@@ -209,7 +210,7 @@ def _pending(connection: Connection, job_ids: list[int], spec: Spec) -> list[Pen
     origins = instances.origins(connection, {row.instance_id for row in rows})
     solvers = {solver.label: solver for solver in spec.entries}
     runs = [
-        PendingRun(run_id, job_id, instance_id, origins[instance_id], k, solvers[label], seed)
+        PendingRun(run_id, job_id, instance_id, *origins[instance_id], k, solvers[label], seed)
         for run_id, job_id, instance_id, k, label, seed, status in rows
         if status in (RunStatus.QUEUED, RunStatus.RUNNING)
     ]

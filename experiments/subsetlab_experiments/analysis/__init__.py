@@ -2,8 +2,10 @@
 
 The frame has a row for each run, in any state and in the spec's order. Its columns are the axes,
 `id`, `instance_id`, `identity`, `solver`, `status`, `stop_reason`, `rss`, `tss`, `lower_bound`,
-`recovery`, `cpu_seconds`, `setup_seconds`, `trace` (as JSON), `code` and `cpu_model`. Before any
-filter, `with_known` and then `with_proofs` add these:
+`recovery`, `cpu_seconds`, `setup_seconds`, `trace` (as JSON), `code` and `cpu_model`. `rss` is the
+objective: a ridge problem is least squares on more rows, and this is its RSS there.
+
+Before any filter, `with_known` and then `with_proofs` add these:
 
 - `shipped_rss` and `outside_rss`: the best values known apart from this experiment, if any;
 - `best_rss`: the least RSS on the run's problem, which is its instance and k;

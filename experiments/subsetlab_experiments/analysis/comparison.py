@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import counted, listed
-from subsetlab_experiments.analysis.labels import instance_labels
+from subsetlab_experiments.analysis.labels import RIDGE_NOTE, instance_labels
 from subsetlab_experiments.analysis.measures import PROBLEM, by_problem, measures, relative_gap
 from subsetlab_experiments.analysis.pairs import results_by_problem, sign_test, tally, verdicts
 from subsetlab_experiments.analysis.profiles import TIME_FLOOR
@@ -59,9 +59,9 @@ def compare(a: pd.DataFrame, b: pd.DataFrame, pairs: Sequence[str] = ()) -> Comp
     paired = [_pair(text, labels_a, labels_b) for text in pairs] or _by_label(labels_a, labels_b)
     a, b = a[keys_a.isin(keys_b)], b[keys_b.isin(keys_a)]
     if a.empty:
-        why = "Problems are the same only if their data, or their seed and settings, and k are."
+        why = "Problems are the same only if their data, or their seed and settings, k and ridge are."
         return Comparison(problems=0, solvers=[], warnings=[f"They share no problem. {why}"])
-    warnings = []
+    warnings = [RIDGE_NOTE] if a["ridge"].any() else []
     for name, labels, side in ("A", labels_a, 0), ("B", labels_b, 1):
         if left := [label for label in labels if label not in {pair[side] for pair in paired}]:
             warnings += [] if pairs else [f"Only {name} has {listed(left)}; `pair` names a match."]

@@ -11,13 +11,15 @@ from subsetlab_experiments.spec.axes import (
     distinguishing_axes,
 )
 
+RIDGE_NOTE = "Where there is a ridge, the RSS that is compared includes its penalty."
+
 
 def varying(runs: pd.DataFrame, axes: Sequence[str]) -> list[str]:
     """Those of the axes that tell some runs apart, after those that tell data sets apart."""
     # A null data set means synthetic. The other axes are null for every data set.
     datasets = ["dataset"] if runs["dataset"].nunique(dropna=False) > 1 else []
     details = distinguishing_axes(_dataset_keys(runs).values())
-    return [*datasets, *details, *(axis for axis in axes if runs[axis].nunique() > 1)]
+    return [*datasets, *details, *(axis for axis in ("ridge", *axes) if runs[axis].nunique() > 1)]
 
 
 def dataset_label_by_instance(runs: pd.DataFrame) -> dict[int, str]:
@@ -38,7 +40,13 @@ def instance_labels(runs: pd.DataFrame) -> dict[int, str]:
         if generated[axis].nunique() > 1:
             words += f", {axis} " + generated[axis].map("{:g}".format)
     named = dict(zip(generated["instance_id"], words, strict=True))
-    return named | dataset_label_by_instance(runs)
+    ridges = dict(zip(runs["instance_id"], runs["ridge"], strict=True))
+    named |= dataset_label_by_instance(runs)
+    return {id: name + ridge_suffix(ridges[id]) for id, name in named.items()}
+
+
+def ridge_suffix(ridge: float) -> str:
+    return f", ridge {ridge:g}" if ridge else ""
 
 
 def _dataset_keys(runs: pd.DataFrame) -> dict[int, DatasetKey]:

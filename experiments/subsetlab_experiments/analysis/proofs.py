@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, computed_field
 
 from subsetlab_core.states import StopReason
-from subsetlab_experiments.analysis.labels import dataset_label_by_instance
+from subsetlab_experiments.analysis.labels import dataset_label_by_instance, ridge_suffix
 from subsetlab_experiments.analysis.measures import PROBLEM, relative_gap
 from subsetlab_solvers.linalg.tolerances import PROOF_TOLERANCE
 
@@ -111,7 +111,7 @@ def refutations(runs: pd.DataFrame, prefer_run: int | None = None) -> list[Refut
                 refuted_runs=len(own),
                 run_id=run["id"],
                 instance_id=run["instance_id"],
-                instance=labels.get(run["instance_id"], run["size"]),
+                instance=labels.get(run["instance_id"], run["size"]) + ridge_suffix(run["ridge"]),
                 k=run["k"],
                 optimal=run["stop_reason"] == StopReason.OPTIMAL,
                 claimed_rss=run["claimed_rss"],

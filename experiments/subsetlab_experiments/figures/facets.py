@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from subsetlab_experiments.analysis.labels import dataset_label_by_instance
+from subsetlab_experiments.analysis.labels import dataset_label_by_instance, ridge_suffix
 from subsetlab_experiments.analysis.measures import measures
 from subsetlab_experiments.instances.synthetic import Correlation
 
@@ -51,9 +51,10 @@ def with_facets(runs: pd.DataFrame) -> pd.DataFrame:
         noise = noise.mask(words("snr_definition") == "per_observation", noise + " per obs.")
     design = words("regime").str.upper() + ", " + words("correlation")
     dataset = runs["instance_id"].map(dataset_label_by_instance(runs)).astype("str")
+    ridge = runs["ridge"].map({each: ridge_suffix(each) for each in runs["ridge"].unique()}).astype("str")
     return runs.assign(
         **measures(runs)[["gap", "finished"]],
-        source=dataset.fillna(design).fillna(words("correlation")),
+        source=dataset.fillna(design).fillna(words("correlation")) + ridge,
         scale=words("size_class").fillna(custom),
         noise=noise,
         truth=numbered("Example", "example"),

@@ -7,6 +7,7 @@ import pandas as pd
 from subsetlab_core.wording import counted, listed
 from subsetlab_experiments.analysis import SummaryRow, ranking
 from subsetlab_experiments.analysis.known import knows_more
+from subsetlab_experiments.analysis.labels import RIDGE_NOTE
 from subsetlab_experiments.analysis.measures import PROBLEM, measures
 from subsetlab_experiments.report.export import MISSING, rounded
 from subsetlab_experiments.report.latex import macros
@@ -25,10 +26,11 @@ def headline(runs: pd.DataFrame) -> list[str]:
 
     first = answered[0]
     known = [_against_known(first)] if knows_more(runs) else []
+    penalty = [RIDGE_NOTE] if runs["ridge"].any() else []
     if len(rows) == 1:
         count = _count(len(runs[measures(runs)["done"]].drop_duplicates(PROBLEM)))
         solved = f"{first.solver} answered {count}, in {_time(first)} of CPU on average."
-        return [*known, solved, _proofs(runs, rows)]
+        return [*known, solved, _proofs(runs, rows), *penalty]
 
     leaders = [row for row in answered if _score(row) == _score(first)]
     share, best = _percent(first.share_best or 0), (first.share_best or 0) * first.problems
@@ -42,7 +44,7 @@ def headline(runs: pd.DataFrame) -> list[str]:
     fastest = min(answered, key=lambda row: row.mean_total_cpu_seconds or 0)
     against = "" if fastest is first else f", against {_time(first)} for {first.solver}"
     sentences.append(f"The fastest is {fastest.solver}, at {_time(fastest)} a run{against}.")
-    return [*sentences, *known, _proofs(runs, rows)]
+    return [*sentences, *known, _proofs(runs, rows), *penalty]
 
 
 def headline_macros(runs: pd.DataFrame) -> str:

@@ -27,6 +27,7 @@ class Axes:
     snr_definition: str | None = None
     k0: int | None = None
     replicate: int | None = None
+    ridge: float = 0.0
 
 
 INSTANCE_AXES = tuple(field.name for field in fields(Axes))

@@ -31,7 +31,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Instance:
-    """One X and y, with the sizes to solve for. It has either a recipe or a source.
+    """One X, y and ridge, with the sizes to solve for. It has either a recipe or a source.
 
     `field` is the part of the spec that asked for it. `digest` names a source's prepared arrays
     once they are made.
@@ -47,12 +47,13 @@ class Instance:
 
     @property
     def identity(self) -> str:
-        return identity(self.recipe or self.digest or "")
+        return identity(self.recipe or self.digest or "", self.axes.ridge)
 
 
-def identity(origin: Recipe | str) -> str:
-    """The same for instances of any experiment that have the same numbers."""
-    return (origin if isinstance(origin, str) else origin.digest())[:24]
+def identity(origin: Recipe | str, ridge: float) -> str:
+    """The same for instances of any experiment that have the same numbers and objective."""
+    numbers = (origin if isinstance(origin, str) else origin.digest())[:24]
+    return f"{numbers} ridge {ridge!r}" if ridge else numbers
 
 
 def derive_seed(*parts: object) -> int:
@@ -84,12 +85,13 @@ def check_run_count(runs: int, limits: Limits) -> None:
 
 def expand(spec: Spec, limits: Limits | None = None) -> list[Instance]:
     """The spec's instances in order. One that is asked for twice is solved once."""
-    problems = sum(_count_instances(each.synthetic) * len(each.k) for each in spec.problems)
+    problems = sum(_count_instances(each.synthetic) * len(each.k) * len(each.ridge) for each in spec.problems)
     check_run_count(problems * len(spec.entries), limits or Limits())
     return merged(
-        (instance.recipe or instance.source, instance)
+        ((instance.recipe or instance.source, ridge), replace(instance, axes=replace(instance.axes, ridge=ridge)))
         for index, problem in enumerate(spec.problems)
         for instance in _instances(problem, spec.seed, f"problems[{index}]", limits or Limits())
+        for ridge in problem.ridge
     )
 
 

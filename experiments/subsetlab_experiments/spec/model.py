@@ -25,7 +25,7 @@ from pydantic import (
 
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_core.fields import NOT_BOOLEAN, Text, explain, field_path
-from subsetlab_core.limits import Limits, raise_with
+from subsetlab_core.limits import MOST_RIDGE, Limits, raise_with
 from subsetlab_core.sizes import parse_sizes
 from subsetlab_experiments.instances.synthetic import SIZES, Correlation, SnrDefinition
 from subsetlab_experiments.spec.entries import Entry, entries_of
@@ -36,6 +36,7 @@ Seconds = Annotated[float, Field(gt=0, le=10**8), NOT_BOOLEAN]
 Rho = Annotated[float, Field(gt=-1, lt=1), NOT_BOOLEAN]
 Snr = Annotated[float, Field(ge=1e-12, le=1e30), NOT_BOOLEAN]
 Example = Annotated[int, Field(ge=1, le=3), NOT_BOOLEAN]
+Ridge = Annotated[float, Field(ge=0, le=MOST_RIDGE), NOT_BOOLEAN, AfterValidator(abs)]  # Not −0.
 Regime = Literal["od", "ud"]
 
 
@@ -116,6 +117,9 @@ class ProblemSpec(_Part):
     k: Annotated[
         list[int], BeforeValidator(parse_sizes, json_schema_input_type=int | str | list[int | str])
     ]
+    ridge: Annotated[list[Ridge], _AXIS, _one_or_many(Ridge), _DISTINCT] = Field(
+        [0.0], exclude_if=lambda ridge: ridge == [0], description="λ, for each of which it is solved."
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -231,7 +235,7 @@ def parse_spec(document: object, limits: Limits | None = None) -> Spec:
         # A misspelt key also shows up as a missing one; the misspelling is the useful error.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         location = _as_written(error["loc"], document)
-        if error["loc"][-2:] == ("synthetic", "k"):  # The nearest key there is k0.
+        if error["loc"][-2:] in (("synthetic", "k"), ("synthetic", "ridge")):
             raise InputError("goes beside `synthetic`, not in it", field_path(location)) from None
         raise explain(error, location, lambda: _keys_at(error["loc"][:-1])) from None
 

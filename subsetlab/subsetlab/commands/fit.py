@@ -1,8 +1,9 @@
 """`subsetlab fit`: the best subsets of one table, in this process."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -11,10 +12,15 @@ from subsetlab.commands.plugins import register_plugins, warn_if_unused
 from subsetlab_core.errors import InputError
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+_CHOOSING = "Search and choice"
+_FLATTERING = (
+    "With no more rows than columns, some subset fits these rows by chance, so the R² shown flatters "
+    "it. --ridge auto usually predicts better, and --validate measures how well."
+)
 
 
 def _choosing(description: str, *flags: str, metavar: str) -> Any:
-    return Option(*flags, help=description, metavar=metavar, rich_help_panel="Search and choice")
+    return Option(*flags, help=description, metavar=metavar, rich_help_panel=_CHOOSING)
 
 
 def fit(
@@ -39,6 +45,13 @@ def fit(
         str | None,
         _choosing("bic, ebic, aic, cp, adjr2 or cv (default: bic; ebic if wide).", metavar="NAME"),
     ] = None,
+    ridge: Annotated[
+        str, _choosing("Shrink the coefficients by λ; auto chooses λ and k.", metavar="λ|auto")
+    ] = "0",
+    validate: Annotated[
+        bool,
+        Option("--validate", help="Score the whole procedure on held-out rows.", rich_help_panel=_CHOOSING),
+    ] = False,
     folds: Annotated[int, _choosing("The folds of cross-validation.", metavar="N")] = 10,
     solver: Annotated[str, _choosing("exact tries harder for a proof.", metavar="NAME")] = "auto",
     plugin: options.Plugins = None,
@@ -47,6 +60,7 @@ def fit(
         _choosing("For the whole search (default: none; 60 for exact).", metavar="SECONDS"),
     ] = None,
     seed: Annotated[int, _choosing("For the solver and the folds.", metavar="N")] = 0,
+    jobs: Annotated[int, _choosing("Cores for sizes and folds; -1 for all.", metavar="N")] = 1,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the path as .png, .svg or .pdf.")
     ] = None,
@@ -73,7 +87,7 @@ def fit(
     from subsetlab_tables.reader import read_table
 
     warn_if_unused(register_plugins(plugin), [solver], "--solver ")
-    search = Options(requested_sizes(k), solver, criterion, folds, seed, time_limit)
+    search = Options(requested_sizes(k), solver, criterion, folds, seed, time_limit, _ridge(ridge), validate, jobs)
     if plot:
         _check_plot_path(plot)
     try:
@@ -108,6 +122,8 @@ def fit(
 
     with watching(solver) as observer:
         selection = select(Sample.of(design), search, observer)
+    if len(design.columns) >= len(design.y) and not search.ridge:
+        selection = replace(selection, remarks=[*selection.remarks, _FLATTERING])
     fit_output.tell((), selection.warnings)
     if json:
         fit_output.print_document(selection, design, notes)
@@ -115,6 +131,18 @@ def fit(
         fit_output.print_tables(selection, design, solver)
     if plot:
         fit_output.save_plot(selection, design, plot)
+
+
+def _ridge(text: str) -> float | Literal["auto"]:
+    from subsetlab_solvers.problem.inputs import checked_ridge
+
+    if text.strip().lower() == "auto":
+        return "auto"
+    try:
+        number = float(text)
+    except ValueError:
+        raise InputError(f"must be a number or auto, not {text!r:.60}", "ridge") from None
+    return checked_ridge(number)
 
 
 def _names(values: list[str] | None, columns: Collection[str]) -> list[str]:

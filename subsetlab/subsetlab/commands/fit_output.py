@@ -1,6 +1,8 @@
 """What `fit` prints and draws."""
 
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from rich.table import Table
@@ -33,6 +35,7 @@ def print_document(selection: Selection, design: Design, notes: Sequence[str]) -
         "warnings": [*design.warnings, *selection.warnings],
         "criterion": selection.criterion,
         "selected_k": selection.chosen.k,
+        "ridge": selection.ridge,
         "models": [
             {
                 "k": model.k,
@@ -43,10 +46,14 @@ def print_document(selection: Selection, design: Design, notes: Sequence[str]) -
                 "r2": model.r2,
                 "optimal": model.optimal,
                 "score": model.score,
+                "objective": model.objective,
+                "lower_bound": model.lower_bound,
             }
             for model in selection.models
         ],
     }
+    if selection.validation:
+        document["validation"] = asdict(selection.validation)
     print_json(document)
 
 
@@ -63,7 +70,14 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
         out.print(f"\nAn unproven set is the best found; {advice}.")
     several = len(selection.models) > 1
     heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
-    out.print(f"\n{heading}k = {chosen.k}, R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}\n")
+    ridge = f"ridge = {selection.ridge:g}, " if selection.ridge else ""
+    out.print(f"\n{heading}k = {chosen.k}, {ridge}R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}")
+    if held_out := selection.validation:
+        out.print(
+            f"Held-out R² = {held_out.r2:.3f} ± {held_out.r2_standard_error:.3f}, with every "
+            f"choice made again in each of {counted(held_out.folds, 'fold')}."
+        )
+    out.print()
     out.print(_coefficient_table(chosen, design))
 
 
@@ -91,12 +105,23 @@ def _path_table(selection: Selection, names: Sequence[str]) -> Table:
             f"* {model.k}" if is_chosen else str(model.k),
             f"{model.r2:.4f}",
             "-" if model.score is None else format(model.score, style),
-            "yes" if model.optimal else "no",
+            _proof(model),
             _members(model.support, above, names),
             style="bold" if is_chosen else None,
         )
         above = model.support
     return table
+
+
+def _proof(model: Model) -> str:
+    """Without a proof, how far above the best objective it can be, rounded up."""
+    if model.optimal:
+        return "yes"
+    if not model.lower_bound or model.objective > 2 * model.lower_bound:
+        return "no"
+    excess = 100 * (model.objective / model.lower_bound - 1)
+    percent = math.ceil(excess) if excess > 1 else max(math.ceil(10 * excess), 1) / 10
+    return f"within {percent:g}% of the best"
 
 
 def _members(support: Sequence[int], above: Sequence[int], names: Sequence[str]) -> str:

@@ -49,6 +49,7 @@ class RunRequest:
     params: dict[str, Any]
     seed: int
     cpu_limit: float
+    ridge: float = 0.0
     published: list[tuple[float, list[int]]] | None = None
 
 

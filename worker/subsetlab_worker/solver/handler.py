@@ -16,6 +16,7 @@ from subsetlab_experiments.instances.synthetic import Recipe
 from subsetlab_solvers.contract import Support
 from subsetlab_solvers.execution import Solution, run_solver
 from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.ridge import with_ridge
 from subsetlab_solvers.problem.scoring import Fit, checked_support, score
 from subsetlab_solvers.problem.trace import interval, trace_of
 from subsetlab_solvers.registry import Solver, get_solver, solver_names
@@ -80,7 +81,7 @@ class RequestHandler:
                 started, threads = time.perf_counter(), threading.active_count()
                 found: Fit = self._solve(request, solver)
             else:  # The runner replaces the stop reason and usage with those of the killed solver.
-                problem = self._load(request.origin).problem
+                problem = self._load(request).problem
                 seconds, last = request.published[-1]
                 found = score(problem, checked_support(last, request.k, problem.p))
                 trace = trace_of(problem, request.k, request.published, found, seconds)
@@ -126,7 +127,7 @@ class RequestHandler:
         return solver
 
     def _solve(self, request: RunRequest, solver: Solver) -> Solution:
-        problem = self._load(request.origin).problem
+        problem = self._load(request).problem
         return run_solver(
             problem,
             request.k,
@@ -137,8 +138,9 @@ class RequestHandler:
             supervisor=_SharedSupervisor(self._shared, problem, request.k),
         )
 
-    def _load(self, origin: Recipe | str) -> _Loaded:
-        if self._loaded and self._loaded.origin != origin:
+    def _load(self, request: RunRequest) -> _Loaded:
+        origin, ridge = request.origin, request.ridge
+        if self._loaded and (self._loaded.origin, self._loaded.problem.ridge) != (origin, ridge):
             self._loaded = None  # Freed first, so that two instances are never held at once.
         self._shared.mark_warm()
         if self._loaded is None:
@@ -146,9 +148,8 @@ class RequestHandler:
             arrays = (
                 from_recipe(origin) if isinstance(origin, Recipe) else from_npz(self._data_file)
             )
-            self._loaded = _Loaded(
-                origin, arrays, Problem(arrays.X, arrays.y, arrays.fit_intercept)
-            )
+            plain = Problem(arrays.X, arrays.y, arrays.fit_intercept)
+            self._loaded = _Loaded(origin, arrays, with_ridge(plain, ridge))
         usage.reset_peak_memory()
         return self._loaded
 
@@ -168,7 +169,7 @@ def _scored(fit: Fit, loaded: _Loaded, k: int) -> tuple[ScoredModel, Measures]:
     if not all(map(math.isfinite, [fit.rss, fit.intercept, loaded.problem.tss, *coef])):
         raise SolverError("the fit overflows; rescale the data")
     columns, tss = loaded.arrays.names(support), loaded.problem.tss
-    model = ScoredModel(support, columns, coef, fit.intercept, fit.rss, tss, fit.r2)
+    model = ScoredModel(support, columns, coef, fit.intercept, fit.rss, tss, fit.r2, fit.objective)
     return model, Measures(recovery=loaded.arrays.recovery(support, k))
 
 

@@ -165,7 +165,7 @@ class Slot:
             del self._failed_at[name]
             self._renew(describe=True)
         request = RunRequest(
-            run.origin, run.k, name, run.solver.params, run.seed, claim.spec.cpu_limit
+            run.origin, run.k, name, run.solver.params, run.seed, claim.spec.cpu_limit, run.ridge
         )
         self._fetch_data(run)
         try:
