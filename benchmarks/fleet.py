@@ -37,7 +37,9 @@ from timing import print_table
 
 SLOTS_PER_WORKER, SLOTS_PER_PROCESS = 4, 100
 LEASE_SECONDS, MEASURED_SECONDS = 10.0, 10
-MODEL = ScoredModel(list(range(10)), [f"x{j}" for j in range(10)], [0.1234567] * 10, 0, 1, 2, 0.5, 1)
+MODEL = ScoredModel(
+    list(range(10)), [f"x{j}" for j in range(10)], [0.1234567] * 10, 0, 1, 2, 0.5, 1
+)
 
 
 def slot(database: Database, queue: redis.Redis, me: workers.Registration, seconds: float) -> None:

@@ -15,7 +15,14 @@ from subsetlab_experiments.analysis.sweeps import entry_table
 def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
     """One row for each of the experiment's runs, as they are stored."""
     labels = entry_table(entries(connection, experiment_id))
-    numbers = (Run.objective.label("rss"), Run.tss, Run.lower_bound, Run.recovery, Run.cpu_seconds, Run.setup_seconds)
+    numbers = (
+        Run.objective.label("rss"),
+        Run.tss,
+        Run.lower_bound,
+        Run.recovery,
+        Run.cpu_seconds,
+        Run.setup_seconds,
+    )
     keys = (Run.id, Run.instance_id, Run.k, Run.solver, Run.repeat, Run.status, Run.stop_reason)
     trace = cast(Run.trace, Text).label("trace")
     query = select(*keys, *numbers, trace, Run.code, Environment.cpu_model).outerjoin(Environment)

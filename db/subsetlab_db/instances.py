@@ -10,11 +10,16 @@ from subsetlab_db.models import Instance
 from subsetlab_experiments.instances.synthetic import Recipe
 
 _BY_ID = select(
-    Instance.id, Instance.ridge, Instance.digest, *(getattr(Instance, field.name) for field in fields(Recipe))
+    Instance.id,
+    Instance.ridge,
+    Instance.digest,
+    *(getattr(Instance, field.name) for field in fields(Recipe)),
 ).where(Instance.id.in_(bindparam("ids", expanding=True)))
 
 
-def origins(connection: Connection, instance_ids: Collection[int]) -> dict[int, tuple[Recipe | str, float]]:
+def origins(
+    connection: Connection, instance_ids: Collection[int]
+) -> dict[int, tuple[Recipe | str, float]]:
     """Each instance's recipe, or the digest of its data set's arrays, with its ridge."""
     rows = connection.execute(_BY_ID, {"ids": list(instance_ids)}).all()
     return {id: (digest or Recipe(*recipe), ridge) for id, ridge, digest, *recipe in rows}

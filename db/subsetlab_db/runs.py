@@ -93,7 +93,9 @@ def entries(connection: Connection, experiment_id: int) -> list[Entry]:
 
 def _selecting(record: type[records.Run]) -> Query:
     rival = aliased(Run)
-    best = select(func.min(rival.objective)).where(rival.instance_id == Run.instance_id, rival.k == Run.k)
+    best = select(func.min(rival.objective)).where(
+        rival.instance_id == Run.instance_id, rival.k == Run.k
+    )
     own = (column for column in Run.__table__.columns if column.name in record.model_fields)
     return select(*own, *AXIS_COLUMNS, best.scalar_subquery().label("best_rss")).join(
         Instance, Instance.id == Run.instance_id

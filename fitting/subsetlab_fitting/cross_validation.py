@@ -49,14 +49,16 @@ class CrossValidation:
 
     def noise(self, values: Floats) -> Floats:
         """The standard error of a mean over the folds, of values that have a row for each."""
-        variance = np.tensordot(self.shares, (values - np.tensordot(self.shares, values, 1)) ** 2, 1)
+        variance = np.tensordot(
+            self.shares, (values - np.tensordot(self.shares, values, 1)) ** 2, 1
+        )
         return np.sqrt(variance / max(len(self.shares) - 1, 1))
 
 
 def cross_validate(
     procedure: Procedure, sample: Sample, options: Options, observer: Observer, seconds: float
 ) -> CrossValidation:
-    """With more folds than rows, each row is a fold. An interruption ends with the folds in hand."""
+    """With more folds than rows, each row is a fold. An interruption ends the folds in hand."""
     n = len(sample.y)
     folds = min(options.folds, n)
     fold_of_row = np.random.default_rng(options.seed).permutation(n) % folds
@@ -64,15 +66,21 @@ def cross_validate(
     own = replace(options, time_limit=allowance, jobs=1, validate=False)
 
     def run(fold: int, watcher: Observer) -> tuple[Floats, bool]:
-        parts = (sample.rows(np.flatnonzero(rows)) for rows in (fold_of_row != fold, fold_of_row == fold))
+        parts = (
+            sample.rows(np.flatnonzero(rows)) for rows in (fold_of_row != fold, fold_of_row == fold)
+        )
         return procedure(Fold(next(parts), next(parts), own, _Within(f"fold {fold + 1}", watcher)))
 
     results = spread(run, range(folds), options.jobs, observer)
     weights = np.bincount(fold_of_row, sample.weights)[list(results)]
-    errors = np.array([squares / w for (squares, _), w in zip(results.values(), weights, strict=True)])
+    errors = np.array(
+        [squares / w for (squares, _), w in zip(results.values(), weights, strict=True)]
+    )
     finished = len(results) == folds and all(done for _, done in results.values())
     # As in the other criteria, perfect fits tie, so that the smallest wins.
-    return CrossValidation(np.maximum(errors, PERFECT * sample.y.var()), weights / weights.sum(), finished)
+    return CrossValidation(
+        np.maximum(errors, PERFECT * sample.y.var()), weights / weights.sum(), finished
+    )
 
 
 def solved_paths(ridges: Sequence[float], sizes: Sequence[int], fold: Fold) -> tuple[Floats, bool]:

@@ -34,7 +34,8 @@ def examine(problem: Problem) -> Dependence:
     """Go through the columns in order, forced ones first.
 
     Past n − 1 columns dependence is inevitable, and just short of that it can be near by chance,
-    so a wide table is examined as far as n − 3 columns. With a ridge, only a constant column is idle.
+    so a wide table is examined as far as n − 3 columns.
+    With a ridge, only a constant column is idle.
     """
     if problem.ridge:
         idle = problem.include[problem.scales[problem.include] == 0].tolist()

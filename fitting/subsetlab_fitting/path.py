@@ -10,8 +10,8 @@ from functools import partial
 from subsetlab_fitting.dependence import examine
 from subsetlab_fitting.inputs import Observer, Options
 from subsetlab_fitting.jobs import spread
-from subsetlab_solvers.execution import Solution, run_solver
 from subsetlab_solvers.contract import Support
+from subsetlab_solvers.execution import Solution, run_solver
 from subsetlab_solvers.linalg.tolerances import BETTER, PERFECT, PROOF_TOLERANCE, ROUNDING
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
@@ -88,9 +88,16 @@ class PathSearch:
         # One false proof casts doubt on all the solver's others.
         is_trusted = not any(step.refuted for step in path.values())
         return {
-            k: replace(step, proven=True, finished=True, lower_bound=0.0 if self.is_perfect(step.fit) else step.fit.objective)
+            k: replace(
+                step,
+                proven=True,
+                finished=True,
+                lower_bound=0.0 if self.is_perfect(step.fit) else step.fit.objective,
+            )
             if self._is_unbeatable(step.fit, k)
-            else step if is_trusted else replace(step, proven=False, lower_bound=None)
+            else step
+            if is_trusted
+            else replace(step, proven=False, lower_bound=None)
             for k, step in path.items()
         }
 
@@ -109,7 +116,7 @@ class PathSearch:
             yield j, active.rss_with(j)
 
     def _search(self, sizes: list[int]) -> None:
-        """Each batch of sizes gets an equal share of the time left. With one job, a batch is a size.
+        """Each batch of sizes gets an equal share of the time left. With one job, each size does.
 
         One that ran out of it is tried again at the end, if the easy sizes have left it much more.
         """
@@ -153,7 +160,9 @@ class PathSearch:
         """Keep the better of this and an earlier try. Returns whether it finished."""
         earlier, finished = self._answers[k], solution.stop_reason != "cpu_limit"
         fit = solution if finished or solution.objective < earlier.fit.objective else earlier.fit
-        bounds = [bound for bound in (solution.lower_bound, earlier.lower_bound) if bound is not None]
+        bounds = [
+            bound for bound in (solution.lower_bound, earlier.lower_bound) if bound is not None
+        ]
         proven = solution.stop_reason == "optimal"
         self._answers[k] = Step(fit, proven, finished, lower_bound=max(bounds, default=None))
         return finished
@@ -178,7 +187,10 @@ class PathSearch:
         margin = PROOF_TOLERANCE * own.fit.objective + ROUNDING * self.problem.tss
         claimed = own.fit.objective if own.proven else own.lower_bound or 0.0
         refuted = rival.objective < claimed - margin and not self.is_perfect(own.fit)
-        is_better = rival.objective < own.fit.objective * (1 - BETTER) or previous.objective < own.fit.objective
+        is_better = (
+            rival.objective < own.fit.objective * (1 - BETTER)
+            or previous.objective < own.fit.objective
+        )
         if may_replace and is_better:
             return replace(own, fit=rival, replaced=True, refuted=refuted)
         return replace(own, refuted=refuted)

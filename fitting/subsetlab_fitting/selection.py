@@ -12,15 +12,15 @@ from subsetlab_fitting import notices
 from subsetlab_fitting.criteria import Formula, criterion_name, formula, loss
 from subsetlab_fitting.cross_validation import Fold, cross_validate, solved_paths
 from subsetlab_fitting.inputs import Observer, Options, Sample
-from subsetlab_fitting.models import Model, Selection, Validation
 from subsetlab_fitting.jobs import usable_jobs
+from subsetlab_fitting.models import Model, Selection, Validation
+from subsetlab_fitting.path import PathSearch, Step, time_allowed
 from subsetlab_fitting.tuning import Tuned, tune
 from subsetlab_fitting.warm_paths import warm_path
 from subsetlab_solvers.contract import Floats
+from subsetlab_solvers.problem.inputs import checked_integer, checked_ridge
 from subsetlab_solvers.registry import get_solver
 from subsetlab_solvers.runtime.warmup import warm_up
-from subsetlab_fitting.path import PathSearch, Step, time_allowed
-from subsetlab_solvers.problem.inputs import checked_integer, checked_ridge
 
 # Left to choose, a selection tries every size of a table with up to _FEW_COLUMNS. Beyond that
 # it tries those from _BELOW under the best size to _ABOVE over it.
@@ -81,7 +81,9 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
     else:
         search = PathSearch(plain, options.ridge, options, observer, own_seconds)
         # AIC chooses much as cross-validation does, so it says which sizes are worth validating.
-        judge = formula(("aic" if 2 * p < n else "ebic") if criterion == "cv" else criterion, search)
+        judge = formula(
+            ("aic" if 2 * p < n else "ebic") if criterion == "cv" else criterion, search
+        )
         path = search.path(asked) if asked else _explore(search, judge)
         scores = _scores(path, judge)
     doubts = list(notices.doubts(search, path, sample.names, observer.stop_requested()))
@@ -100,8 +102,12 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
         *notices.about_sizes(search, path, options.sizes or ()),
         *notices.about_scores(list(models.values()), n),
     ]
-    finished = all(step.finished for step in path.values()) and (not validation or validation.finished)
-    return Selection(list(models.values()), chosen, criterion, remarks, doubts, finished, search.problem.ridge)
+    finished = all(step.finished for step in path.values()) and (
+        not validation or validation.finished
+    )
+    return Selection(
+        list(models.values()), chosen, criterion, remarks, doubts, finished, search.problem.ridge
+    )
 
 
 def _checked(sample: Sample, options: Options) -> Options:
@@ -126,7 +132,9 @@ def _checked(sample: Sample, options: Options) -> Options:
 
 def _tuned_path(search: PathSearch, tuned: Tuned, options: Options) -> dict[int, Step]:
     """Of a large table, the solver gets the chosen size alone. The others are shown for context."""
-    shown = [k for k in tuned.errors if k <= tuned.k] + [k for k in tuned.errors if k > tuned.k][:_ABOVE]
+    shown = [k for k in tuned.errors if k <= tuned.k] + [k for k in tuned.errors if k > tuned.k][
+        :_ABOVE
+    ]
     if search.problem.p > _FEW_COLUMNS and search.solver.traits.best_effort:
         supports = warm_path(search.problem, shown, [], options.seed, lambda: False)
         for k, support in zip(shown, supports, strict=True):
@@ -177,4 +185,15 @@ def _scores(path: dict[int, Step], judge: Formula) -> dict[int, float]:
 def _model(k: int, step: Step, score: float | None) -> Model:
     fit = step.fit
     support = tuple(fit.support.tolist())
-    return Model(k, support, fit.coef, fit.intercept, fit.rss, fit.r2, step.proven, score, fit.objective, step.lower_bound)
+    return Model(
+        k,
+        support,
+        fit.coef,
+        fit.intercept,
+        fit.rss,
+        fit.r2,
+        step.proven,
+        score,
+        fit.objective,
+        step.lower_bound,
+    )

@@ -7,7 +7,6 @@ the same size at the ridge before, whichever fits better.
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 from scipy.linalg import lapack
@@ -30,7 +29,10 @@ _PATIENCE = 4
 
 def warm_paths(ridges: Sequence[float], sizes: Sequence[int], fold: Fold) -> tuple[Floats, bool]:
     """The procedure for cross-validation. Once time is up, it keeps to forward selection."""
-    plain, deadline = fold.training.problem(), time.monotonic() + (fold.options.time_limit or math.inf)
+    plain, deadline = (
+        fold.training.problem(),
+        time.monotonic() + (fold.options.time_limit or math.inf),
+    )
 
     def expired() -> bool:
         return fold.observer.stop_requested() or time.monotonic() > deadline
@@ -48,7 +50,11 @@ def warm_paths(ridges: Sequence[float], sizes: Sequence[int], fold: Fold) -> tup
 
 
 def warm_path(
-    problem: Problem, sizes: Sequence[int], before: Sequence[Indices], seed: int, expired: Callable[[], bool]
+    problem: Problem,
+    sizes: Sequence[int],
+    before: Sequence[Indices],
+    seed: int,
+    expired: Callable[[], bool],
 ) -> list[Indices]:
     """A set for each of the ascending sizes, without the forced columns."""
     if not len(problem.include):
@@ -61,7 +67,11 @@ def warm_path(
 
 
 def _walks(
-    problem: Problem, sizes: Sequence[int], before: Sequence[Indices], seed: int, expired: Callable[[], bool]
+    problem: Problem,
+    sizes: Sequence[int],
+    before: Sequence[Indices],
+    seed: int,
+    expired: Callable[[], bool],
 ) -> Iterator[Indices]:
     active, gains = ActiveSet(problem, sizes[-1]), np.zeros(problem.p)
     greedy = []

@@ -91,7 +91,9 @@ def run_solver(
     return Solution(
         **vars(fit),
         stop_reason=answer.stop_reason,
-        lower_bound=None if bound is None else min(max(float(bound), 0.0) * problem.tss, fit.objective),
+        lower_bound=None
+        if bound is None
+        else min(max(float(bound), 0.0) * problem.tss, fit.objective),
         iterations=int(answer.iterations),
         cpu_seconds=cpu_seconds,
         setup_seconds=setup_seconds,

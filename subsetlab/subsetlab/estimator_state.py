@@ -21,7 +21,7 @@ def packed(attributes: State) -> State:
 
 
 def unpacked(state: State) -> State:
-    attributes = {"ridge": 0.0, "n_jobs": None} | state
+    attributes: State = {"ridge": 0.0, "n_jobs": None} | state
     if "rss_" in state:
         attributes = {"ridge_": 0.0, "objective_": state["rss_"]} | attributes
     if attributes.pop("_format_version", 1) > _VERSION:

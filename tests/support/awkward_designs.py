@@ -72,12 +72,14 @@ CLEAR = [plain, wide, duplicated, dependent, low_rank, perfect, near_collinear(1
 MURKY = [polynomial, *map(near_collinear, [3e-5, 1e-5, 1e-6, 1e-8, 1e-10])]
 
 
-def enumerated(X, y, k):
-    """Every k-subset in order, and its 1 − R² by Gram–Schmidt in extended precision."""
+def enumerated(X, y, k, ridge=0):
+    """Every k-subset in order, and its objective / TSS by Gram–Schmidt in extended precision."""
     data = np.column_stack([X, y]).astype(np.longdouble)
     data -= data.mean(axis=0)
     norms = np.sqrt((data**2).sum(axis=0))
     data /= np.where(norms > 1e-12, norms, np.inf)
+    if ridge:
+        data = np.vstack([data, np.sqrt(np.longdouble(ridge)) * np.eye(len(norms))[:-1]])
     sets = np.array(list(combinations(range(X.shape[1]), k)))
     vectors = data.T[np.column_stack([sets, np.full(len(sets), -1)])]
     for _ in range(k):

@@ -69,7 +69,14 @@ def _outcome(arrays, run):
         StopReason(found.stop_reason),
         Usage(found.cpu_seconds, found.cpu_seconds, 0.0, found.setup_seconds),
         ScoredModel(
-            support, arrays.names(support), coef, found.intercept, found.rss, tss, found.r2, found.objective
+            support,
+            arrays.names(support),
+            coef,
+            found.intercept,
+            found.rss,
+            tss,
+            found.r2,
+            found.objective,
         ),
         Measures(arrays.recovery(support, run.k)),
         found.lower_bound,

@@ -149,7 +149,9 @@ def _checked_runs(
 
 
 def _instance_row(line: InstanceLine) -> Row:
-    return line.model_dump(exclude={"id"}) | {"identity": identity(line.digest or line.recipe, line.ridge)}
+    return line.model_dump(exclude={"id"}) | {
+        "identity": identity(line.digest or line.recipe, line.ridge)
+    }
 
 
 def _run_row(line: RunLine, environments: Mapping[str, str]) -> Row:

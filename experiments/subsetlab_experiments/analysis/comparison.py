@@ -59,7 +59,9 @@ def compare(a: pd.DataFrame, b: pd.DataFrame, pairs: Sequence[str] = ()) -> Comp
     paired = [_pair(text, labels_a, labels_b) for text in pairs] or _by_label(labels_a, labels_b)
     a, b = a[keys_a.isin(keys_b)], b[keys_b.isin(keys_a)]
     if a.empty:
-        why = "Problems are the same only if their data, or their seed and settings, k and ridge are."
+        why = (
+            "Problems are the same only if their data, or their seed and settings, k and ridge are."
+        )
         return Comparison(problems=0, solvers=[], warnings=[f"They share no problem. {why}"])
     warnings = [RIDGE_NOTE] if a["ridge"].any() else []
     for name, labels, side in ("A", labels_a, 0), ("B", labels_b, 1):

@@ -51,7 +51,11 @@ def with_facets(runs: pd.DataFrame) -> pd.DataFrame:
         noise = noise.mask(words("snr_definition") == "per_observation", noise + " per obs.")
     design = words("regime").str.upper() + ", " + words("correlation")
     dataset = runs["instance_id"].map(dataset_label_by_instance(runs)).astype("str")
-    ridge = runs["ridge"].map({each: ridge_suffix(each) for each in runs["ridge"].unique()}).astype("str")
+    ridge = (
+        runs["ridge"]
+        .map({each: ridge_suffix(each) for each in runs["ridge"].unique()})
+        .astype("str")
+    )
     return runs.assign(
         **measures(runs)[["gap", "finished"]],
         source=dataset.fillna(design).fillna(words("correlation")) + ridge,

@@ -85,10 +85,15 @@ def check_run_count(runs: int, limits: Limits) -> None:
 
 def expand(spec: Spec, limits: Limits | None = None) -> list[Instance]:
     """The spec's instances in order. One that is asked for twice is solved once."""
-    problems = sum(_count_instances(each.synthetic) * len(each.k) * len(each.ridge) for each in spec.problems)
+    problems = sum(
+        _count_instances(each.synthetic) * len(each.k) * len(each.ridge) for each in spec.problems
+    )
     check_run_count(problems * len(spec.entries), limits or Limits())
     return merged(
-        ((instance.recipe or instance.source, ridge), replace(instance, axes=replace(instance.axes, ridge=ridge)))
+        (
+            (instance.recipe or instance.source, ridge),
+            replace(instance, axes=replace(instance.axes, ridge=ridge)),
+        )
         for index, problem in enumerate(spec.problems)
         for instance in _instances(problem, spec.seed, f"problems[{index}]", limits or Limits())
         for ridge in problem.ridge

@@ -118,7 +118,9 @@ class ProblemSpec(_Part):
         list[int], BeforeValidator(parse_sizes, json_schema_input_type=int | str | list[int | str])
     ]
     ridge: Annotated[list[Ridge], _AXIS, _one_or_many(Ridge), _DISTINCT] = Field(
-        [0.0], exclude_if=lambda ridge: ridge == [0], description="λ, for each of which it is solved."
+        [0.0],
+        exclude_if=lambda ridge: ridge == [0],
+        description="λ, for each of which it is solved.",
     )
 
     @model_validator(mode="after")

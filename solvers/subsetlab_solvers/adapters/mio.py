@@ -25,7 +25,9 @@ from subsetlab_solvers.stepwise.fs import fs
 try:
     from pyscipopt import SCIP_EVENTTYPE, Model, quicksum
 except ImportError as error:
-    raise SolverError(f"solver 'mio' needs the mio extra: pip install '.[mio]' ({error})") from error
+    raise SolverError(
+        f"solver 'mio' needs the mio extra: pip install '.[mio]' ({error})"
+    ) from error
 
 # SCIP's tolerances are absolute, so the objective is scaled to start from this.
 _START_VALUE = 1e4
@@ -98,12 +100,18 @@ def _regression(problem: Problem, start: float) -> _Regression:
     """
     plain, usable = problem.plain, problem.scales > 0
     weights = problem.penalties / (1 - problem.penalties)
-    least, centre, reach = weights[usable].min(initial=1), np.zeros(plain.p), np.full(plain.p, math.inf)
+    least, centre, reach = (
+        weights[usable].min(initial=1),
+        np.zeros(plain.p),
+        np.full(plain.p, math.inf),
+    )
     if plain.is_tall:
         reduced = reduced_rows(plain)
         X, y, rest = reduced.of(np.arange(plain.p)).T, reduced.vectors[-1], reduced.rss
         if least + eigenvalue_floor(plain.gram) >= _LEAST_EIGENVALUE:
-            inverse = cho_solve(cho_factor(plain.gram + np.diag(weights + ~usable)), np.eye(plain.p))
+            inverse = cho_solve(
+                cho_factor(plain.gram + np.diag(weights + ~usable)), np.eye(plain.p)
+            )
             centre = inverse @ plain.correlations
             room = max(start - 1 + centre @ plain.correlations, 0.0) + 1e-8
             reach = np.sqrt(room * inverse.diagonal())

@@ -8,8 +8,8 @@ from subsetlab_solvers.contract import Answer, Control, Params, Support
 from subsetlab_solvers.exact.search import prove, quick_proof
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
-from subsetlab_solvers.problem.scoring import relative_rss
 from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
+from subsetlab_solvers.problem.scoring import relative_rss
 from subsetlab_solvers.stepwise.active_set import ActiveSet
 from subsetlab_solvers.tabu.search import TabuParams, tabu
 
@@ -43,7 +43,9 @@ def auto(problem: Problem, k: int, params: AutoParams, control: Control) -> Answ
     work = work if _worth_trying(problem, k, work) else 0
     relaxed = relaxed if problem.ridge or _stands_out(problem, found.support) else 0
     if work or relaxed:
-        return prove(problem, k, found.support, control, perspective_work=relaxed, dropping_work=work)
+        return prove(
+            problem, k, found.support, control, perspective_work=relaxed, dropping_work=work
+        )
     if problem.is_tall or relative_rss(problem, found.support) > PERFECT:
         return Answer(found.support, "converged", found.iterations)
     return Answer(found.support, "optimal", found.iterations, PERFECT)

@@ -62,11 +62,13 @@ class PerspectiveSearch:
         root = stack.nodes[0].copy(), stack.columns[0].copy(), stack.beta[0].copy()
         step, last_work = _FIRST_STEP * (self.rss - self.bound), 0
         is_open = bool(tally["height"])
+        step = step if step > PROOF_TOLERANCE * self.rss else math.inf
         while is_open:
             stack.nodes[0], stack.columns[0], stack.beta[0] = root
             target, start, tally["height"] = self.bound + step, self.work, 1
             yield from self._pass(target)
-            is_open = target < self._cutoff()
+            if target >= self._cutoff():
+                break
             self.bound, work = target, self.work - start
             # The logarithm of the work is taken to rise in a line with the target.
             slope = max(math.log(max(work, 1) / (last_work or 1e300)), 0.5) / step
@@ -91,4 +93,6 @@ class PerspectiveSearch:
     def _cutoff(self) -> float:
         if self.rss <= PERFECT:
             return 0.0
-        return self.rss * (1 - PROOF_TOLERANCE / 2) if self._ties > PATIENCE else tie_limit(self.rss)
+        return (
+            self.rss * (1 - PROOF_TOLERANCE / 2) if self._ties > PATIENCE else tie_limit(self.rss)
+        )

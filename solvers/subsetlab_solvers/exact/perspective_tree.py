@@ -51,7 +51,9 @@ class Stack(NamedTuple):
 
 def root_stack(columns: Indices, k: int) -> Stack:
     shape = k + 1, len(columns)
-    stack = Stack(np.zeros(k + 1, _NODE), np.empty(shape, np.int64), np.zeros(shape), np.zeros(1, _TALLY))
+    stack = Stack(
+        np.zeros(k + 1, _NODE), np.empty(shape, np.int64), np.zeros(shape), np.zeros(1, _TALLY)
+    )
     stack.nodes[0], stack.columns[0], stack.tally["height"] = (0, len(columns), 0), columns, 1
     return stack
 
@@ -199,7 +201,10 @@ def _branch(stack: Stack, level: int) -> None:
         if a > first and abs(beta[level, a]) > abs(beta[level, place]):
             place = a
     child = stack.nodes[level + 1]
-    columns[level + 1, first], columns[level + 1, place] = columns[level, place], columns[level, first]
+    columns[level + 1, first], columns[level + 1, place] = (
+        columns[level, place],
+        columns[level, first],
+    )
     beta[level + 1, first], beta[level + 1, place] = beta[level, place], beta[level, first]
     child.fixed, child.size, child.rounds = first + 1, node.size, 0
     node.size, node.rounds = node.size - 1, 0

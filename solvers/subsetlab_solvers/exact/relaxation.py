@@ -38,7 +38,7 @@ class Relaxation(NamedTuple):
 
 
 def relaxation_of(problem: Problem) -> Relaxation | None:
-    """D is the ridge and, on tall data, what can be borrowed from λmin. None if that is too small."""
+    """D is the ridge and, on tall data, what can be borrowed from λmin. None if it is tiny."""
     plain, usable = problem.plain, problem.scales > 0
     is_gram = plain.is_tall
     borrowed = plain.shared("λmin", lambda: eigenvalue_floor(plain.gram)) if is_gram else 0.0

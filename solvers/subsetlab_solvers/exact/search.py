@@ -39,7 +39,9 @@ def exact(problem: Problem, k: int, params: Params, control: Control) -> Answer:
     )
 
 
-def quick_proof(problem: Problem, k: int, control: Control, work: float = _QUICK_WORK) -> Answer | None:
+def quick_proof(
+    problem: Problem, k: int, control: Control, work: float = _QUICK_WORK
+) -> Answer | None:
     """On a large table that has a ridge. None if it fails while there is time for more."""
     if not problem.ridge or problem.p <= _NARROW:
         return None
@@ -65,7 +67,9 @@ def prove(
         return _best_column(problem)
     if not (problem.ridge or problem.is_tall):
         perspective_work = 0
-    if problem.ridge and not (problem.is_tall or problem.p <= 2 * _NARROW or (k <= 3 and problem.gram_fits)):
+    if problem.ridge and not (
+        problem.is_tall or problem.p <= 2 * _NARROW or (k <= 3 and problem.gram_fits)
+    ):
         dropping_work = 0  # It would take p × p memory, and get nowhere.
     race = _Race(problem, k, list(start), control, perspective_work, dropping_work)
     turn = _FIRST_TURN
@@ -82,7 +86,13 @@ class _Race:
     """Each search is set up at its first turn, and is told of the other's best set."""
 
     def __init__(
-        self, problem: Problem, k: int, start: list[int], control: Control, perspective_work: float, dropping_work: float
+        self,
+        problem: Problem,
+        k: int,
+        start: list[int],
+        control: Control,
+        perspective_work: float,
+        dropping_work: float,
     ) -> None:
         self._problem, self._k, self._best, self._control = problem, k, start, control
         self._perspective: PerspectiveSearch | None = None

@@ -60,7 +60,9 @@ def eigenvalue_floor(gram: Floats) -> float:
 
     if (L := factor(0.0)) is None:
         return 0.0
-    estimate = 1 / _lanczos(lambda v: blas.dtrsv(L, blas.dtrsv(L, v, lower=1), lower=1, trans=1), size, 2e-3)
+    estimate = 1 / _lanczos(
+        lambda v: blas.dtrsv(L, blas.dtrsv(L, v, lower=1), lower=1, trans=1), size, 2e-3
+    )
     for share in 0.97, 0.8, 0.4:
         if factor(share * estimate) is not None:
             return max(share * estimate - 4 * size * size * EPSILON, 0.0)

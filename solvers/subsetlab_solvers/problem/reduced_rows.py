@@ -73,7 +73,11 @@ def with_fewer_rows(problem: Problem) -> Problem:
     """A very tall problem on at most p + 1 rows, where every set has the same RSS. Else itself."""
     if isinstance(problem, RidgeProblem):
         fewer = with_fewer_rows(problem.plain)
-        return problem if fewer is problem.plain else RidgeProblem(fewer, problem.ridge_weights, problem.ridge)
+        return (
+            problem
+            if fewer is problem.plain
+            else RidgeProblem(fewer, problem.ridge_weights, problem.ridge)
+        )
     if problem.n < max(_MANY_ROWS, _ROWS_PER_COLUMN * problem.p) or problem.p > _FEW_COLUMNS:
         return problem
 

@@ -67,7 +67,14 @@ def score(problem: Problem, support: Support) -> Fit:
     columns, beta = columns[kept], beta[kept]
     coef = beta * problem.y_norm * problem.scales[columns]
     intercept = problem.y_mean - float(coef @ problem.means[columns])
-    return Fit(columns, coef, intercept, share * problem.tss, 1.0 - share, objective=objective * problem.tss)
+    return Fit(
+        columns,
+        coef,
+        intercept,
+        share * problem.tss,
+        1.0 - share,
+        objective=objective * problem.tss,
+    )
 
 
 def relative_rss(problem: Problem, support: Support) -> float:
@@ -82,7 +89,9 @@ def _in_order(problem: Problem, support: Support) -> Indices:
     return columns
 
 
-def _least_squares(problem: Problem, columns: Indices) -> tuple[float, float, Floats, NDArray[np.bool_]]:
+def _least_squares(
+    problem: Problem, columns: Indices
+) -> tuple[float, float, Floats, NDArray[np.bool_]]:
     """The objective, RSS and β on the unit-norm scale, and which columns were used."""
     # The choice must not depend on earlier runs, or equal sets would differ by rounding.
     is_large = _COLUMNS_PER_CHOSEN * len(columns) >= problem.p
@@ -92,12 +101,16 @@ def _least_squares(problem: Problem, columns: Indices) -> tuple[float, float, Fl
     if any(RESOLVED < clearance < _ILL_CONDITIONED for clearance in clearances.tolist()):
         # Large coefficients that cancel magnify QR's rounding. The residual has the same RSS as y
         # but small coefficients, so one step of iterative refinement restores the digits.
-        objective, rss, step, _ = _regress(problem, columns, _precise_residual(problem, columns, beta))
+        objective, rss, step, _ = _regress(
+            problem, columns, _precise_residual(problem, columns, beta)
+        )
         beta += step
     return objective, rss, beta, kept
 
 
-def _regress(problem: Problem, columns: Indices, y: Floats | None = None) -> tuple[float, float, Floats, Floats]:
+def _regress(
+    problem: Problem, columns: Indices, y: Floats | None = None
+) -> tuple[float, float, Floats, Floats]:
     size, vectors = len(columns), problem.stacked(columns)
     if y is not None:
         vectors[size] = y

@@ -81,7 +81,9 @@ def partial_pool(problem: Problem, columns: Indices, expired: Callable[[], bool]
     m = len(columns)
     G = np.zeros((m, m))
     tiles, penalties = slices(m, _TILE), problem.penalties[columns]
-    for rows in slices(problem.plain.n, min(_PRODUCTS_BETWEEN_CHECKS // min(m, _TILE) ** 2, 2**19 // m)):
+    for rows in slices(
+        problem.plain.n, min(_PRODUCTS_BETWEEN_CHECKS // min(m, _TILE) ** 2, 2**19 // m)
+    ):
         block = problem.rows(slice(*rows.indices(problem.plain.n)), columns)
         for count, a in enumerate(tiles, start=1):
             for b in tiles[:count]:

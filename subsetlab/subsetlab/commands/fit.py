@@ -14,8 +14,8 @@ from subsetlab_core.errors import InputError
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 _CHOOSING = "Search and choice"
 _FLATTERING = (
-    "With no more rows than columns, some subset fits these rows by chance, so the R² shown flatters "
-    "it. --ridge auto usually predicts better, and --validate measures how well."
+    "With no more rows than columns, some subset fits these rows by chance, so the R² shown "
+    "flatters it. --ridge auto usually predicts better, and --validate measures how well."
 )
 
 
@@ -50,7 +50,11 @@ def fit(
     ] = "0",
     validate: Annotated[
         bool,
-        Option("--validate", help="Score the whole procedure on held-out rows.", rich_help_panel=_CHOOSING),
+        Option(
+            "--validate",
+            help="Score the whole procedure on held-out rows.",
+            rich_help_panel=_CHOOSING,
+        ),
     ] = False,
     folds: Annotated[int, _choosing("The folds of cross-validation.", metavar="N")] = 10,
     solver: Annotated[str, _choosing("exact tries harder for a proof.", metavar="NAME")] = "auto",
@@ -87,7 +91,17 @@ def fit(
     from subsetlab_tables.reader import read_table
 
     warn_if_unused(register_plugins(plugin), [solver], "--solver ")
-    search = Options(requested_sizes(k), solver, criterion, folds, seed, time_limit, _ridge(ridge), validate, jobs)
+    search = Options(
+        requested_sizes(k),
+        solver,
+        criterion,
+        folds,
+        seed,
+        time_limit,
+        _ridge(ridge),
+        validate,
+        jobs,
+    )
     if plot:
         _check_plot_path(plot)
     try:
