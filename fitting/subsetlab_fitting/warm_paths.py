@@ -7,12 +7,14 @@ the same size at the ridge before, whichever fits better.
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
 from subsetlab_fitting.cross_validation import Fold
 from subsetlab_solvers.contract import Floats, Indices
+from subsetlab_solvers.linalg.tolerances import DEPENDENT
 from subsetlab_solvers.problem.forced import free_part
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
@@ -73,27 +75,31 @@ def _walks(
     seed: int,
     expired: Callable[[], bool],
 ) -> Iterator[Indices]:
-    active, gains = ActiveSet(problem, sizes[-1]), np.zeros(problem.p)
-    greedy = []
-    for j in forward(active):
-        greedy.append(j)
-        if len(greedy) in (1, 2, 4, 8, 16, 32):
-            own = active.r**2 / np.maximum(active.d, 1e-9)
-            np.maximum(gains, own / (own[j] or 1.0), out=gains)
-    gains[np.concatenate([greedy, *before]).astype(np.int64)] = math.inf
-    count = max(_POOL, 2 * int(np.isinf(gains).sum()))
-    pool = partial_pool(problem, np.sort(np.argsort(-gains, kind="stable")[:count]), expired)
-    random, last = np.random.default_rng(seed), np.empty(0, np.int64)
+    greedy, promise = _forward(problem, sizes[-1])
+    promise[np.concatenate([greedy, *before])] = math.inf
+    count = max(_POOL, 2 * int(np.isinf(promise).sum()))
+    pool = partial_pool(problem, np.sort(np.argsort(-promise, kind="stable")[:count]), expired)
+    random, last = np.random.default_rng(seed), greedy[:0]
     for place, k in enumerate(sizes):
         if not (pool and 0 < k <= len(greedy)) or expired():
-            yield np.array(greedy[:k], np.int64)
+            yield greedy[:k]
             continue
-        # A walk fills the slots of a repeated column with the best additions.
-        rivals = [greedy[:k], *before[place : place + 1]]
+        grown = np.append(last, greedy[(greedy[:, None] != last).all(axis=1)])[:k]
+        rivals = [grown, *before[place : place + 1]]
         starts = [pool.columns.searchsorted(each) for each in rivals if len(each) == k]
-        start = min(starts, key=lambda positions: _objective(pool, positions))
-        found = walk(pool, start, _PATIENCE, random, expired)
-        yield pool.columns[found.positions]
+        start = min(starts, key=partial(_objective, pool))
+        yield (last := pool.columns[walk(pool, start, _PATIENCE, random, expired).positions])
+
+
+def _forward(problem: Problem, k: int) -> tuple[Indices, Floats]:
+    """Forward selection's columns, and the nearest that each column came to being one of them."""
+    active, promise, chosen = ActiveSet(problem, k), np.zeros(problem.p), []
+    for j in forward(active):
+        chosen.append(j)
+        if len(chosen).bit_count() == 1:  # At sizes 1, 2, 4, 8, …
+            gains = active.r**2 / np.maximum(active.d, DEPENDENT)
+            np.maximum(promise, gains / (gains[j] or 1.0), out=promise)
+    return np.array(chosen, np.int64), promise
 
 
 def _objective(pool: Pool, positions: Indices) -> float:

@@ -38,7 +38,7 @@ _SETTINGS = {
     "parallel/maxnthreads": 1,
     "misc/catchctrlc": False,
     "nlp/disable": True,
-    "numerics/feastol": 1e-6,
+    "constraints/nonlinear/tightenlpfeastol": False,
 }
 
 
@@ -67,7 +67,7 @@ def mio(problem: Problem, k: int, params: Params, control: Control) -> Answer:
         return Answer(best.support, "cpu_limit")
 
     def take_best() -> None:
-        solution = model.getBestSol()
+        solution: Any = model.getBestSol()
         support = [j for j, z in enumerate(chosen) if solution[z] > 0.5]
         best.offer(support, relative_rss(problem, support))
 
