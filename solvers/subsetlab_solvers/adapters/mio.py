@@ -1,7 +1,7 @@
 """The mixed-integer formulation of Bertsimas, King and Mazumder (2016), solved by SCIP.
 
-Minimise ‖y − Xβ‖² with Σ z_j ≤ k, where an SOS-1 constraint lets β_j be non-zero only if z_j = 1.
-That needs no bound on β. Those that are added hold for every set that beats the start.
+Minimise ‖y − Xβ‖² with Σ z_j ≤ k, where β_j may be non-zero only if z_j = 1. Bounds on β_j say so
+where they can be derived for every set that beats the start. Elsewhere an SOS-1 constraint does.
 """
 
 import math
@@ -37,7 +37,12 @@ _SETTINGS = {
     "lp/threads": 1,
     "parallel/maxnthreads": 1,
     "misc/catchctrlc": False,
+    "timing/clocktype": 1,  # CPU time
     "nlp/disable": True,
+    # These steps take minutes on a wide table, and cannot be interrupted.
+    "presolving/maxrounds": 0,
+    "constraints/SOS1/maxtightenbds": 0,
+    "misc/usesymmetry": 0,
     "constraints/nonlinear/tightenlpfeastol": False,
 }
 
@@ -143,11 +148,12 @@ def _build(
     for j, (low, high) in enumerate(zip(root * r.low, root * r.high, strict=True)):
         betas.append(beta := variable(fitted[j], low, high))
         chosen.append(z := variable(j in start, 0, 1, vtype="B"))
-        model.addCons(z + (left_out := variable(j not in start, 0, 1, vtype="B")) == 1)
-        model.addConsSOS1([beta, left_out])
         if math.isfinite(high):
             model.addCons(beta <= high * z)
             model.addCons(beta >= low * z)
+        else:
+            model.addCons(z + (left_out := variable(j not in start, 0, 1, vtype="B")) == 1)
+            model.addConsSOS1([beta, left_out])
         if r.weights[j]:
             add_square(beta, fitted[j], r.weights[j])
         if expired():

@@ -1,14 +1,11 @@
 """The perspective bound against enumeration and published values."""
 
-import json
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from awkward_designs import CLEAR, MURKY, enumerated
-from subsetlab import solve
 from subsetlab_solvers.contract import Control
 from subsetlab_solvers.exact.search import prove
 from subsetlab_solvers.problem.problem import Problem
