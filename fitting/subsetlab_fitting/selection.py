@@ -131,11 +131,10 @@ def _checked(sample: Sample, options: Options) -> Options:
 
 
 def _tuned_path(search: PathSearch, tuned: Tuned, options: Options) -> dict[int, Step]:
-    """Of a large table, the solver gets the chosen size alone. The others are shown for context."""
-    shown = [k for k in tuned.errors if k <= tuned.k] + [k for k in tuned.errors if k > tuned.k][
-        :_ABOVE
-    ]
-    if search.problem.p > _FEW_COLUMNS and search.solver.traits.best_effort:
+    """Of a large table, a quick solver gets the chosen size alone. The others are for context."""
+    sizes, traits = list(tuned.errors), search.solver.traits
+    shown = sizes[: sizes.index(tuned.k) + 1 + _ABOVE]
+    if search.problem.p > _FEW_COLUMNS and traits.best_effort and not traits.open_ended:
         supports = warm_path(search.problem, shown, [], options.seed, lambda: False)
         for k, support in zip(shown, supports, strict=True):
             if k != tuned.k:

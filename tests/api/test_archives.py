@@ -16,7 +16,7 @@ SPEC = tiny(
     repeats=2,
 )
 SPEC["problems"] += [
-    {"dataset": "ozone", "k": 4},
+    {"dataset": "ozone", "k": 4, "ridge": [0, 0.1]},
     {"synthetic": {"size": {"n": 6, "p": 9}}, "k": 2},
 ]
 SAME = ["summary?by=k,starts", "ranking", "profile", "warnings", "tables/win-tie-loss.tex"]
@@ -98,7 +98,7 @@ def test_a_bad_archive_is_refused_and_leaves_nothing(exported, tmp_path, idle_br
         (last_run(k=7), "does not belong"),
         (last_run(instance_id=4), "does not belong"),
         (last_run(status="done"), "its answer does not fit"),
-        (last_run(seed=2**64), "line 24: seed"),
+        (last_run(seed=2**64), "line 30: seed"),
         (bytes(3 * 2**20), "SUBSETLAB_MAX_UPLOAD_MB"),
     ]
     with local_api(tmp_path, idle_broker.url, max_expanded_mb=20, max_upload_mb=2) as api:
@@ -131,5 +131,5 @@ def test_its_tables_figures_and_numbers_compile_and_fit_a_page(exported, tmp_pat
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, input="")
     assert done.returncode == 0, done.stdout[-2000:]
-    assert "<24,8,4>" in done.stdout
+    assert "<30,10,4>" in done.stdout
     assert r"Overfull \hbox" not in done.stdout

@@ -60,6 +60,7 @@ def test_a_released_database_opens_and_goes_on(revision, tmp_path, database_url,
             data = np.load(io.BytesIO(api.get(f"/instances/{run['instance_id']}/data").content))
             residual = data["y"] - data["X"][:, run["support"]] @ run["coef"] - run["intercept"]
             assert residual @ residual == pytest.approx(run["rss"])
+            assert (run["ridge"], run["objective"]) == (0, run["rss"])
 
         spec = answers["/experiments/1"]["spec"]
         assert (

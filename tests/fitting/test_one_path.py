@@ -6,10 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from fitting import hard, least_squares, planted
+from fitting import hard, least_squares, planted, sample_of
 from subsetlab import Answer, BestSubsetRegressor, Params, solve
-from subsetlab_fitting import path
-from subsetlab_fitting.inputs import Options, Sample
+from subsetlab_fitting.inputs import Options
 from subsetlab_fitting.selection import select
 from subsetlab_solvers.registry import BUILT_IN, describe
 
@@ -18,14 +17,14 @@ def split(frame):
     return frame.drop(columns="y"), frame["y"]
 
 
-def sample_of(frame, **more):
-    X, y = split(frame)
-    return Sample(X.to_numpy(), y.to_numpy(), list(X), **more)
-
-
 @pytest.fixture
 def plug_in(monkeypatch):
-    return lambda solver: monkeypatch.setattr(path, "get_solver", lambda n: describe(n, solver))
+    def register(solver):
+        for module in "path", "selection":
+            target = f"subsetlab_fitting.{module}.get_solver"
+            monkeypatch.setattr(target, lambda name: describe(name, solver))
+
+    return register
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -33,6 +32,8 @@ def plug_in(monkeypatch):
 def test_the_estimator_gives_what_solve_gives(name, n, p):
     if name == "backward" and p > n:
         p = n - 1
+    if name == "mio":  # Or it takes a minute.
+        n, p = n // 3, min(p, 9)
     for seed, include in enumerate([[], [2, 5]]):
         X, y = split(planted(n, p, seed, noise=6))
         expected = solve(X, y, 4, name, seed=seed, include=include)
@@ -44,13 +45,15 @@ def test_the_estimator_gives_what_solve_gives(name, n, p):
 def test_fit_and_a_worker_give_what_solve_gives(lab):
     frame, names = planted(120, 30, noise=6), ["abess", "auto"]
     frame.to_csv(lab.folder / "t.csv", index=False)
-    spec = {"solvers": names, "problems": {"dataset": lab.folder / "t.csv", "k": 6}}
+    problems = {"dataset": lab.folder / "t.csv", "k": 6, "ridge": [0, 0.5]}
+    spec = {"solvers": names, "problems": problems}
     for run in lab.serve(workers=1).client.submit(spec).wait(200).runs().itertuples():
-        flags = "-k", 6, "--solver", run.solver, "--seed", run.seed, "--json"
+        flags = "-k", 6, "--solver", run.solver, "--seed", run.seed, "--ridge", run.ridge, "--json"
         [model] = json.loads(lab.run("fit", "t.csv", *flags).stdout)["models"]
-        expected = solve(*split(frame), 6, run.solver, seed=run.seed)
+        expected = solve(*split(frame), 6, run.solver, seed=run.seed, ridge=run.ridge)
         assert model["columns"] == run.columns == [f"c{j}" for j in expected.support]
         assert [model["rss"], run.rss] == pytest.approx([expected.rss] * 2, rel=1e-12)
+        assert [model["objective"], run.objective] == pytest.approx([expected.objective] * 2)
 
 
 def test_a_plug_in_sees_all_the_rows_and_columns(plug_in):

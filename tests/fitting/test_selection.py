@@ -3,17 +3,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from fitting import brute_force, hard, least_squares, planted
+from fitting import brute_force, hard, least_squares, planted, sample_of
 from subsetlab_core.errors import InputError
 from subsetlab_fitting.figure import path_figure
-from subsetlab_fitting.inputs import Observer, Options, Sample
+from subsetlab_fitting.inputs import Observer, Options
 from subsetlab_fitting.selection import select
 from subsetlab_solvers.execution import solve
-
-
-def sample_of(frame, **more):
-    X = frame.drop(columns="y")
-    return Sample(X.to_numpy(), frame["y"].to_numpy(), list(X), **more)
 
 
 def names(sample, model):

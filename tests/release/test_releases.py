@@ -44,7 +44,7 @@ def test_its_pickled_estimator_gives_the_same_answers(release, kind):
 def test_its_pickled_solution_opens(release):
     solution = pickle.loads((release / "solution.pickle").read_bytes())
     assert (solution.support.tolist(), solution.stop_reason) == ([0, 1], "optimal")
-    assert "rss=" in repr(solution)
+    assert "rss=" in repr(solution) and solution.objective == solution.rss
 
 
 def test_run_resumes_what_it_left_unfinished(release, lab):

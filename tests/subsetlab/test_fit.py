@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -227,6 +228,27 @@ def test_a_time_limit_leaves_an_answer_marked_unproven(saved):
     assert "unproven" in result.stdout
 
 
+def test_a_stopped_search_says_how_close_it_is(saved):
+    flags = ["--solver", "exact", "-k", "20", "--ridge", "0.5", "--time-limit", "0.3"]
+    assert re.search(r"within [\d.]+% of the best", run(saved(hard(100, 400)), flags).stdout)
+
+
+def test_a_wide_table_without_a_ridge_gets_a_warning(fit):
+    assert warned(fit(planted(20, 30), "-k", "2"), "flatters", "--ridge auto", "--validate")
+    assert not warned(fit(planted(20, 30), "-k", "2", "--ridge", "0.1"), "flatters")
+    assert not warned(fit(planted(), "-k", "2"), "flatters")
+
+
+def test_a_tuned_and_validated_fit_says_what_it_chose(fit, saved, tmp_path):
+    flags = ["--ridge", "auto", "--validate", "--folds", "3"]
+    result = fit(planted(30, noise=6), *flags)
+    assert result["criterion"] == "cv" and result["validation"]["folds"] == 3
+    assert all(model["objective"] > model["rss"] for model in result["models"])
+    text = run(saved(planted(30, noise=6)), [*flags, "--plot", str(tmp_path / "path.svg")]).stdout
+    assert f"k = {result['selected_k']}, ridge = {result['ridge']:g}" in text
+    assert f"Held-out R² = {result['validation']['r2']:.3f}" in text
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -237,6 +259,12 @@ def test_a_time_limit_leaves_an_answer_marked_unproven(saved):
         ("--solver exactt", "did you mean 'exact'"),
         ("--time-limit nan", "time_limit: must be"),
         ("--seed -1", "seed: must be"),
+        ("--ridge -1", "ridge: must be a number from 0"),
+        ("--ridge nan", "ridge: must be a number from 0"),
+        ("--ridge some", "ridge: must be a number or auto"),
+        ("--ridge auto --solver omp", "omp cannot take a ridge"),
+        ("--ridge auto --criterion bic", "criterion: must be cv"),
+        ("--jobs 0", "jobs: must be"),
         ("--decimal x", "decimal:"),
         ("--plot path.doc", "plot: the file name must end in"),
         ("--plot absent/path.png", "plot: there is no folder"),
@@ -259,9 +287,10 @@ def test_a_missing_file_is_named(tmp_path):
         fit_file(tmp_path / "absent.csv")
 
 
-def test_ctrl_c_returns_the_best_so_far_and_no_service_is_loaded(saved):
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_ctrl_c_returns_the_best_so_far_and_no_service_is_loaded(saved, jobs):
     program = ["-X", "importtime", "-c", "from subsetlab.cli import main; main()"]
-    flags = ["--solver", "exact", "-k", "15..20", "--json"]
+    flags = ["--solver", "exact", "-k", "15..20", "--jobs", jobs, "--json"]
     with subprocess.Popen(
         [sys.executable, *program, "fit", saved(hard()), *flags],
         stdout=subprocess.PIPE,

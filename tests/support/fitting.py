@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from subsetlab_fitting.inputs import Sample
+
 OPTIMA = json.loads(Path(__file__).with_name("table_optima.json").read_text())
 CASES = Path(__file__).with_name("cases")
 
@@ -24,6 +26,11 @@ def hard(n=100, p=90):
     """Pure noise, where no search of a middling size ends in a proof."""
     values = np.random.default_rng(1).standard_normal((n, p + 1))
     return pd.DataFrame(values, columns=[*(f"c{j}" for j in range(p)), "y"])
+
+
+def sample_of(frame, **more):
+    X = frame.drop(columns="y")
+    return Sample(X.to_numpy(), frame["y"].to_numpy(), list(X), **more)
 
 
 def powers(low, high, n=60):

@@ -59,7 +59,13 @@ def _outcome(arrays, run):
     X, y, fit_intercept = arrays.X, arrays.y, arrays.fit_intercept
     try:
         found = solve(
-            X, y, run.k, solver=run.solver.name, fit_intercept=fit_intercept, **run.solver.params
+            X,
+            y,
+            run.k,
+            run.solver.name,
+            fit_intercept=fit_intercept,
+            ridge=run.ridge,
+            **run.solver.params,
         )
     except ValueError as error:
         return Outcome(StopReason.ERROR, Usage(0.0, 0.0, 0.0), error=str(error))

@@ -1,4 +1,4 @@
-"""The paper's two real problems as (X, y), and the answers that other programs gave for them."""
+"""Real problems as (X, y), and the answers that other programs gave for them."""
 
 import json
 from functools import cache
@@ -9,6 +9,8 @@ import numpy as np
 import rdata
 
 from published import data_file
+from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.reader import read_table
 
 
 @cache
@@ -26,6 +28,13 @@ def leukemia():
     """72 × 3571. Skips the test when the file is not at hand."""
     data = rdata.read_rda(data_file("Leukemia.RData"), default_encoding="ascii")["Leukemia"]
     return np.asarray(data["x"], dtype=float), np.asarray(data["y"], dtype=float)
+
+
+@cache
+def gasoline():
+    """60 × 401: near-infrared spectra, and the octane number."""
+    table = read_table(data_file("gasoline.RData"), "gasoline.RData", ReadOptions()).frame
+    return table.iloc[:, 1:].to_numpy(), table["octane"].to_numpy()
 
 
 def reference(problem, kind):

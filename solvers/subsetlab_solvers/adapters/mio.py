@@ -62,8 +62,16 @@ class _Regression:
 def mio(problem: Problem, k: int, params: Params, control: Control) -> Answer:
     """Bertsimas, King and Mazumder's mixed-integer programme, by SCIP from the fs answer."""
     greedy, best = fs(problem, k, Params(), control), Incumbent(control)
-    best.offer(sorted(greedy.support), start := relative_rss(problem, greedy.support))
-    if start <= PERFECT:
+    best.offer(sorted(greedy.support), relative_rss(problem, greedy.support))
+    while True:
+        start, answer = best.rss, _improve(problem, k, best, control)
+        # Far below the start, SCIP's tolerances are too coarse for a proof.
+        if answer.stop_reason != "converged" or answer.lower_bound is None or best.rss > start / 2:
+            return answer
+
+
+def _improve(problem: Problem, k: int, best: Incumbent, control: Control) -> Answer:
+    if (start := best.rss) <= PERFECT:
         return Answer(best.support, "optimal", 0, 0.0)
     regression, model = _regression(problem, start), Model()
     model.hideOutput()
@@ -105,11 +113,8 @@ def _regression(problem: Problem, start: float) -> _Regression:
     """
     plain, usable = problem.plain, problem.scales > 0
     weights = problem.penalties / (1 - problem.penalties)
-    least, centre, reach = (
-        weights[usable].min(initial=1),
-        np.zeros(plain.p),
-        np.full(plain.p, math.inf),
-    )
+    least = weights[usable].min(initial=1)
+    centre, reach = np.zeros(plain.p), np.full(plain.p, math.inf)
     if plain.is_tall:
         reduced = reduced_rows(plain)
         X, y, rest = reduced.of(np.arange(plain.p)).T, reduced.vectors[-1], reduced.rss

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,9 @@ class Fit:
     rss: float
     r2: float
     objective: float = field(default=math.nan, kw_only=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"objective": state["rss"]} | state)  # Release 1.0 had no ridge.
 
 
 def checked_support(support: Support, k: int, p: int) -> Indices:

@@ -10,7 +10,7 @@ from rich.table import Table
 from subsetlab.commands.console import err, out, plain_table, print_json
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import counted
-from subsetlab_fitting.criteria import LABELS
+from subsetlab_fitting.criteria import LABELS, loss
 from subsetlab_fitting.models import Model, Selection
 from subsetlab_solvers.registry import get_solver
 from subsetlab_tables.design.prepare import Design
@@ -72,6 +72,9 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
     ridge = f"ridge = {selection.ridge:g}, " if selection.ridge else ""
     out.print(f"\n{heading}k = {chosen.k}, {ridge}R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}")
+    least = min(selection.models, key=lambda model: loss(selection.criterion, model.score))
+    if least.k > chosen.k:
+        out.print(f"The error is lower at k = {least.k}, but that may be noise.")
     if held_out := selection.validation:
         out.print(
             f"Held-out R² = {held_out.r2:.3f} ± {held_out.r2_standard_error:.3f}, with every "

@@ -1,4 +1,4 @@
-"""The perspective bound against enumeration and published values."""
+"""The perspective bound against enumeration."""
 
 from itertools import count
 
