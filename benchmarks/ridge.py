@@ -150,19 +150,21 @@ def step() -> Iterator[list[object]]:
         yield [f"{n:,} × 2,000", duration(plain), f"{ridged / plain:.2f} ×"]
 
 
+def elapsed(file: Path, flags: str) -> tuple[float, bytes]:
+    program, start = Path(sys.executable).with_name("subsetlab"), time.monotonic()
+    command = [str(program), "fit", str(file), "--json", *flags.split()]
+    answer = subprocess.run(command, capture_output=True, check=True).stdout
+    return time.monotonic() - start, answer
+
+
 def jobs(file: Path) -> Iterator[list[object]]:
-    """Elapsed time of the whole command, start-up included."""
-    yield ["Flags", "One job", "Two jobs", "Speed-up", "The same answer"]
-    for flags in "--criterion cv -k 1..10", "--ridge auto --validate", "--ridge auto":
-        command = [str(Path(sys.executable).with_name("subsetlab")), "fit", str(file), "--json"]
-        seconds, answers = [], set()
-        for count in "1", "2":
-            start = time.monotonic()
-            whole = [*command, *flags.split(), "--jobs", count]
-            answers.add(subprocess.run(whole, capture_output=True, check=True).stdout)
-            seconds.append(time.monotonic() - start)
-        speed_up = f"{seconds[0] / seconds[1]:.2f} ×"
-        yield [f"`{flags}`", *map(duration, seconds), speed_up, len(answers) == 1]
+    """Start-up is the time of a command that has next to nothing to search."""
+    yield ["Flags", "One job", "Two are faster by", "After start-up", "The same answer"]
+    start_up = min(elapsed(file, "-k 2")[0] for _ in range(3))
+    for flags in "--criterion cv -k 1..20", "--criterion cv -k 1..10", "--ridge auto --validate":
+        one, two = (min(elapsed(file, f"{flags} --jobs {n}") for _ in range(2)) for n in (1, 2))
+        ratios = (f"{(one[0] - less) / (two[0] - less):.2f} ×" for less in (0, start_up))
+        yield [f"`{flags}`", duration(one[0]), *ratios, one[1] == two[1]]
 
 
 def main() -> None:

@@ -131,5 +131,5 @@ def test_its_tables_figures_and_numbers_compile_and_fit_a_page(exported, tmp_pat
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, input="")
     assert done.returncode == 0, done.stdout[-2000:]
-    assert "<30,10,4>" in done.stdout
+    assert "<30,10,5>" in done.stdout
     assert r"Overfull \hbox" not in done.stdout

@@ -22,7 +22,6 @@ def test_each_ridge_is_a_problem_of_its_own(api):
         ({"ridge": ridge}, 1) for ridge in (0, 0.01)
     ]
     assert "includes its penalty" in api.get("/experiments/1/report").text
-    assert api.post("/experiments?reuse=true", json=ozone([0.01, 1])).json()["reused"] == 2
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,7 @@ def test_a_run_is_reused_only_if_all_that_decides_it_is_the_same(lab, database_u
     assert reused(solvers=[{"name": "dfon", "label": "d", "sweep": {"starts": [2.0, 3]}}]) == 2
     assert reused(solvers=[solver("dfon", starts=2, polish=True)], repeats=3) == 2
     assert reused(problems=tiny(k=[3, 4], replicates=2)["problems"]) == 2
+    assert reused(solvers=["fs"], problems=[base["problems"][0] | {"ridge": [0, 1]}]) == 2
     for change in {"seed": 1}, {"cpu_limit": 9}, {"wall_limit": 9}, {"memory_limit_mb": 900}:
         assert reused(**change) == 0
     assert client.submit(base).cancel().reused == 0

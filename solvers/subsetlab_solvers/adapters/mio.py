@@ -29,8 +29,9 @@ except ImportError as error:
         f"solver 'mio' needs the mio extra: pip install '.[mio]' ({error})"
     ) from error
 
-# SCIP's tolerances are absolute, so the objective is scaled to start from this.
-_START_VALUE = 1e4
+# SCIP's tolerances are absolute, and each square may be out by one. So the objective is scaled to
+# start from this much for each column, counting at least 100.
+_START_VALUE = 100
 # With a smaller eigenvalue of G, those tolerances could hide a better set.
 _LEAST_EIGENVALUE = 1e-6
 _SETTINGS = {
@@ -75,7 +76,8 @@ def _improve(problem: Problem, k: int, best: Incumbent, control: Control) -> Ans
         return Answer(best.support, "optimal", 0, 0.0)
     regression, model = _regression(problem, start), Model()
     model.hideOutput()
-    chosen = _build(model, regression, k, best.support, _START_VALUE / start, control.expired)
+    scale = _START_VALUE * max(problem.p, 100) / start
+    chosen = _build(model, regression, k, best.support, scale, control.expired)
     if chosen is None:
         return Answer(best.support, "cpu_limit")
 
@@ -95,7 +97,7 @@ def _improve(problem: Problem, k: int, best: Incumbent, control: Control) -> Ans
     model.setParams(_SETTINGS | {"limits/time": min(control.seconds_left(), 1e20)})
     model.optimize()
     status, nodes = model.getStatus(), model.getNTotalNodes()
-    bound = max(model.getDualbound(), 0.0) * start / _START_VALUE + regression.rest
+    bound = max(model.getDualbound(), 0.0) / scale + regression.rest
     model.free()
     reason: StopReason = "cpu_limit" if status in ("timelimit", "userinterrupt") else "converged"
     is_trusted = np.isfinite(regression.high).all() and bound <= best.rss * (1 + PROOF_TOLERANCE)
