@@ -24,7 +24,8 @@ def path_figure(selection: Selection, names: Sequence[str], target: str) -> Figu
     heights = (2.4, 0.6 + 0.21 * len(columns))
     figure = Figure(figsize=(8, sum(heights) + 0.8), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=heights)
-    above.set_title(f"Best subsets for {_short(target)}", loc="left", parse_math=False)
+    ridge = f", ridge {selection.ridge:g}" if selection.ridge else ""
+    above.set_title(f"Best subsets for {_short(target)}{ridge}", loc="left", parse_math=False)
     _draw_scores(above, selection)
     _draw_members(below, selection, columns, names)
     if len(columns) < len(in_order_of_entry):
