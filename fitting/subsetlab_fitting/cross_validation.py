@@ -1,6 +1,7 @@
 """Cross-validation of any procedure, which is redone inside each fold."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,9 @@ from subsetlab_fitting.path import PathSearch
 from subsetlab_solvers.contract import Floats, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
+
+# Each fold has its share of the time, but its preparation comes on top.
+_GRACE, _GRACE_SECONDS = 1.2, 0.05
 
 
 @dataclass(frozen=True)
@@ -58,18 +62,26 @@ class CrossValidation:
 def cross_validate(
     procedure: Procedure, sample: Sample, options: Options, observer: Observer, seconds: float
 ) -> CrossValidation:
-    """With more folds than rows, each row is a fold. An interruption ends the folds in hand."""
-    n = len(sample.y)
+    """With more folds than rows, each row is a fold.
+
+    An interruption ends the folds in hand. Once time is up, only the first two are still started.
+    """
+    n, deadline = len(sample.y), time.monotonic() + _GRACE * seconds + _GRACE_SECONDS
     folds = min(options.folds, n)
     fold_of_row = np.random.default_rng(options.seed).permutation(n) % folds
     allowance = max(seconds, 1e-9) / math.ceil(folds / options.jobs)
     own = replace(options, time_limit=allowance, jobs=1, validate=False)
 
-    def run(fold: int, watcher: Observer) -> tuple[Floats, bool]:
-        parts = (
-            sample.rows(np.flatnonzero(rows)) for rows in (fold_of_row != fold, fold_of_row == fold)
+    name = "validation fold" if options.validate else "fold"
+
+    def run(fold: int, watcher: Observer) -> tuple[Floats, bool] | None:
+        if fold > 1 and time.monotonic() > deadline:
+            return None
+        training, test = (
+            np.flatnonzero(rows) for rows in (fold_of_row != fold, fold_of_row == fold)
         )
-        return procedure(Fold(next(parts), next(parts), own, _Within(f"fold {fold + 1}", watcher)))
+        within = _Within(f"{name} {fold + 1}", watcher)
+        return procedure(Fold(sample.rows(training), sample.rows(test), own, within))
 
     results = spread(run, range(folds), options.jobs, observer)
     weights = np.bincount(fold_of_row, sample.weights)[list(results)]

@@ -39,9 +39,9 @@ def usable_jobs(asked: object) -> int:
 
 
 def spread(
-    task: Callable[[int, Observer], T], items: Sequence[int], jobs: int, observer: Observer
+    task: Callable[[int, Observer], T | None], items: Sequence[int], jobs: int, observer: Observer
 ) -> dict[int, T]:
-    """The result for each item. After a request to stop, none but the first is started."""
+    """Each result that is not None. After a request to stop, only the first item is started."""
 
     def unless_stopped(item: int, watcher: Observer) -> T | None:
         return None if item != items[0] and watcher.stop_requested() else task(item, watcher)

@@ -31,12 +31,14 @@ class Validation:
     """How the whole selection, redone without them, predicts held-out rows.
 
     `mse` is the weighted mean squared error, and `r2` is 1 − `mse` / the variance of the target.
+    `finished` is false if folds or their searches were cut short.
     """
 
     r2: float
     r2_standard_error: float
     mse: float
     folds: int
+    finished: bool
 
 
 @dataclass(frozen=True)

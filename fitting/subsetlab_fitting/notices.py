@@ -55,10 +55,16 @@ def about_sizes(
 
 def about_scores(models: Sequence[Model], n: int) -> Iterator[str]:
     if len(models) > 1 and (unjudged := [model.k for model in models if model.score is None]):
+        rest = " The smallest is shown as chosen." if len(unjudged) == len(models) else ""
         yield (
             f"The criterion passes over {_size_list(unjudged)}: with only {n} rows, "
-            "so many columns would fit noise as well."
+            f"so many columns would fit noise as well.{rest}"
         )
+
+
+def about_ridge(search: PathSearch, criterion: str, sizes: int) -> Iterator[str]:
+    if search.problem.ridge and criterion != "cv" and sizes > 1:
+        yield "With a ridge this criterion leans to small sizes; the criterion cv does not."
 
 
 def doubts(
@@ -83,7 +89,7 @@ def about_folds(name: str, validation: CrossValidation) -> Iterator[str]:
     if not validation.finished:
         yield (
             f"{name} was cut short: it rests on {counted(len(validation.shares), 'fold')}, "
-            "and on searches that did not all finish."
+            "whose searches may be unfinished."
         )
 
 

@@ -46,9 +46,7 @@ def select(sample: Sample, options: Options, observer: Observer | None = None) -
         warm_up(get_solver(options.solver))
     if not options.validate:
         return _select(sample, options, observer, seconds)
-    selection = _select(sample, options, observer, seconds / 2)
-    if observer.stop_requested():
-        return replace(selection, doubts=[*selection.doubts, "Interrupted before validation."])
+    selection = _select(sample, replace(options, validate=False), observer, seconds / 2)
 
     def whole_selection(fold: Fold) -> tuple[Floats, bool]:
         own = _select(fold.training, fold.options, fold.observer, time_allowed(fold.options))
@@ -56,12 +54,14 @@ def select(sample: Sample, options: Options, observer: Observer | None = None) -
         return np.array(squares), own.finished
 
     outer = cross_validate(whole_selection, sample, options, observer, seconds / 2)
+    if len(outer.shares) < 2:
+        return replace(selection, doubts=[*selection.doubts, "Interrupted before validation."])
     weight = len(sample.y) if sample.weights is None else float(sample.weights.sum())
     mse, variance = float(outer.errors), sample.problem().tss / weight or 1.0
     noise = float(outer.noise(outer.by_fold)) / variance
     return replace(
         selection,
-        validation=Validation(1 - mse / variance, noise, mse, len(outer.shares)),
+        validation=Validation(1 - mse / variance, noise, mse, len(outer.shares), outer.finished),
         doubts=[*selection.doubts, *notices.about_folds("Validation", outer)],
     )
 
@@ -101,6 +101,7 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
         *notices.about_columns(search, sample.names),
         *notices.about_sizes(search, path, options.sizes or ()),
         *notices.about_scores(list(models.values()), n),
+        *notices.about_ridge(search, criterion, len(models)),
     ]
     finished = all(step.finished for step in path.values()) and (
         not validation or validation.finished
@@ -120,7 +121,11 @@ def _checked(sample: Sample, options: Options) -> Options:
         raise InputError("must be a positive number of seconds", "time_limit")
     checked_integer(options.seed, "seed", minimum=0)
     checked_integer(options.folds, "folds", minimum=2)
-    is_tuned = isinstance(options.ridge, str) and options.ridge == "auto"
+    is_tuned = isinstance(options.ridge, str)
+    if is_tuned and options.ridge != "auto":
+        raise InputError(f"must be a number or auto, not {options.ridge!r:.60}", "ridge")
+    if is_tuned and (reason := get_solver(options.solver).refusal(*sample.X.shape)):
+        raise InputError(reason)
     get_solver(options.solver).check_ridge(is_tuned or checked_ridge(options.ridge))
     if is_tuned and criterion_name(options.criterion or "cv", *sample.X.shape) != "cv":
         raise InputError("must be cv, which is how the ridge is chosen", "criterion")

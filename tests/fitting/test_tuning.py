@@ -107,3 +107,19 @@ def test_jobs_run_in_other_processes_whose_faults_are_told():
     assert error.value.field == "item"
     with pytest.raises(SolverError, match="crashed"):
         spread(lambda *_: os._exit(1), [1, 2], 2, Observer())
+
+
+def test_folds_are_left_out_once_time_is_up():
+    options = replace(TUNED, folds=30, validate=True, time_limit=1e-6)
+    selection = select(sample_of(hard(30, 200)), options)
+    assert 2 <= selection.validation.folds < 30 and not selection.validation.finished
+    assert any("Validation was cut short" in doubt for doubt in selection.doubts)
+
+
+def test_one_fold_gives_no_score():
+    class Impatient(Observer):
+        def stop_requested(self):
+            return True
+
+    selection = select(sample_of(planted()), replace(TUNED, validate=True), Impatient())
+    assert selection.validation is None and "Interrupted before validation." in selection.doubts

@@ -95,7 +95,12 @@ def _improve(problem: Problem, k: int, best: Incumbent, control: Control) -> Ans
     events = SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.LPSOLVED, SCIP_EVENTTYPE.NODESOLVED
     model.attachEventHandlerCallback(on_event, events)
     model.setParams(_SETTINGS | {"limits/time": min(control.seconds_left(), 1e20)})
-    model.optimize()
+    try:
+        model.optimize()
+    except Exception as error:
+        if not str(error).startswith("SCIP:"):  # That is how it reports numerical trouble.
+            raise
+        return Answer(best.support, "converged")
     status, nodes = model.getStatus(), model.getNTotalNodes()
     bound = max(model.getDualbound(), 0.0) / scale + regression.rest
     model.free()

@@ -78,7 +78,8 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     if held_out := selection.validation:
         out.print(
             f"Held-out R² = {held_out.r2:.3f} ± {held_out.r2_standard_error:.3f}, with every "
-            f"choice made again in each of {counted(held_out.folds, 'fold')}."
+            f"choice made again in each of {held_out.folds} folds"
+            + ("." if held_out.finished else ", but cut short.")
         )
     out.print()
     out.print(_coefficient_table(chosen, design))
@@ -96,7 +97,8 @@ def save_plot(selection: Selection, design: Design, path: Path) -> None:
 
 def _path_table(selection: Selection, names: Sequence[str]) -> Table:
     table = plain_table()
-    for heading in ("k", "R²", LABELS[selection.criterion]):
+    penalised = ["objective"] if selection.ridge else []
+    for heading in ("k", "R²", *penalised, LABELS[selection.criterion]):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("proven", no_wrap=True)
     table.add_column("columns", overflow="fold")
@@ -107,7 +109,8 @@ def _path_table(selection: Selection, names: Sequence[str]) -> Table:
         table.add_row(
             f"* {model.k}" if is_chosen else str(model.k),
             f"{model.r2:.4f}",
-            "-" if model.score is None else format(model.score, style),
+            *(f"{model.objective:#.6g}".rstrip(".") for _ in penalised),
+            "-" if model.score is None else format(model.score, style).rstrip("."),
             _proof(model),
             _members(model.support, above, names),
             style="bold" if is_chosen else None,
