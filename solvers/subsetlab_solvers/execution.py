@@ -14,16 +14,21 @@ from subsetlab_core.outcome import Trace
 from subsetlab_solvers.contract import Answer, Control, StopReason, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.forced import free_part
-from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer
+from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer, checked_n_best
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.ridge import with_ridge
 from subsetlab_solvers.problem.scoring import Fit, checked_support, relative_rss, score
 from subsetlab_solvers.problem.trace import Published, interval, trace_of
 from subsetlab_solvers.registry import Solver, get_solver
+from subsetlab_solvers.runtime.incumbent import better
 from subsetlab_solvers.runtime.ledger import Supervisor
 from subsetlab_solvers.runtime.warmup import announcing_compilation
 
 _STOP_REASONS = get_args(StopReason)
+
+
+# The work that a solver with an end of its own may spend on a proof of the runners-up.
+_RANKING_WORK = 2e10
 
 
 class _NoColumns(tuple[int, ...]):
@@ -34,7 +39,11 @@ class _NoRidge(float):
     """Likewise for a ridge of 0."""
 
 
-_NOT_GIVEN, _NO_RIDGE = _NoColumns(), _NoRidge()
+class _One(int):
+    """Likewise for 1."""
+
+
+_NOT_GIVEN, _NO_RIDGE, _ONE = _NoColumns(), _NoRidge(), _One(1)
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,11 @@ class Solution(Fit):
     cpu_seconds: float
     setup_seconds: float
     trace: Trace = field(default_factory=list, repr=False)
+    alternatives: list["Solution"] = field(default_factory=list, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 1.0 lacked these fields."""
+        vars(self).update({"objective": state["rss"], "trace": [], "alternatives": []} | state)
 
 
 def run_solver(
@@ -58,16 +72,17 @@ def run_solver(
     seed: int = 0,
     cpu_limit: float | None = None,
     supervisor: Supervisor | None = None,
+    n_best: int = 1,
 ) -> Solution:
     """Search within `cpu_limit` seconds of search CPU, then check and score the answer."""
     watcher = supervisor or Supervisor()
     ledger = problem.ledger
     limit = checked_cpu_limit(cpu_limit)
-    k = min(checked_integer(k, "k", minimum=1), problem.p)
-    if k < len(problem.include):
-        reason = f"must be at least {len(problem.include)}, as the forced columns count in it"
-        raise InputError(reason, "k")
-    solver.check_ridge(problem.ridge)
+    k = min(checked_integer(k, "k", minimum=1), problem.groups.count)
+    if k < (forced := problem.size(problem.include)):
+        raise InputError(f"must be at least {forced}, as the forced columns count in it", "k")
+    n_best = checked_n_best(n_best)
+    solver.check_able(ridge=problem.ridge, groups=problem.is_grouped, n_best=n_best)
     published: dict[int, Published] = {}
 
     def publish(support: Support) -> None:
@@ -83,12 +98,12 @@ def run_solver(
     )
     search = _search_beside_forced if len(problem.include) else _search
     with ledger.searching(watcher):
-        answer = search(problem, k, solver, params, control)
+        answer, *others = search(problem, k, solver, params, control, n_best)
     cpu_seconds, setup_seconds = ledger.search_seconds, ledger.setup_seconds
     fit, bound = score(problem, answer.support), answer.lower_bound
     if bound is not None and fit.objective <= PERFECT * problem.tss:
         bound = 0.0  # Every search stops at a perfect fit, though another set may fit closer still.
-    return Solution(
+    solution = Solution(
         **vars(fit),
         stop_reason=answer.stop_reason,
         lower_bound=None
@@ -99,6 +114,12 @@ def run_solver(
         setup_seconds=setup_seconds,
         trace=trace_of(problem, k, list(published.values()), fit, cpu_seconds),
     )
+    bare = replace(solution, lower_bound=None, trace=[])
+    alternatives = [
+        replace(bare, **vars(score(problem, each.support)), stop_reason=each.stop_reason)
+        for each in others
+    ]
+    return replace(solution, alternatives=alternatives)
 
 
 def solve(
@@ -112,54 +133,82 @@ def solve(
     fit_intercept: bool = True,
     include: Support = _NOT_GIVEN,
     ridge: float = _NO_RIDGE,
+    groups: ArrayLike | None = None,
+    n_best: int = _ONE,
     **params: Any,
 ) -> Solution:
     """Choose at most k columns of X to minimise the residual sum of squares of y.
 
     X is n × p and y has n values: arrays, data frames or lists of finite numbers. `cpu_limit` is
     in CPU seconds of search. The columns at the indices in `include` are in every set, and count
-    in k. `ridge` adds λ Σ (‖x_j‖ β_j)² to the objective. Other keywords are the solver's
-    parameters. Bad input raises `InputError`, which is a `ValueError`.
+    in k. `ridge` adds λ Σ (‖x_j‖ β_j)² to the objective. `groups` has a label for each column:
+    those with one label enter together, and k counts labels. With `n_best`, the next best sets are
+    in `alternatives`. Other keywords are the solver's parameters. Bad input raises `InputError`, which is a `ValueError`.
     """
     if not isinstance(solver, str):
         raise InputError(f"must be the name of a solver, not {solver!r:.60}", "solver")
     chosen = get_solver(solver)
-    if "include" in chosen.params_model.model_fields and include is not _NOT_GIVEN:
-        params["include"], include = include, ()  # A plug-in's own parameter keeps its name.
-    if "ridge" in chosen.params_model.model_fields and ridge is not _NO_RIDGE:
-        params["ridge"], ridge = ridge, 0
+
+    def unless_its_own(name: str, value: Any, default: Any) -> Any:
+        """A plug-in's own parameter keeps its name."""
+        if name not in chosen.params_model.model_fields or value is default:
+            return value
+        params[name] = value
+        return default
+
+    include, ridge = unless_its_own("include", include, _NOT_GIVEN), unless_its_own("ridge", ridge, _NO_RIDGE)
+    groups, n_best = unless_its_own("groups", groups, None), unless_its_own("n_best", n_best, _ONE)
     parsed = chosen.parse_params(params)
     with announcing_compilation():
-        problem = with_ridge(Problem(X, y, fit_intercept, include=include), ridge)
-        return run_solver(problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit)
+        problem = with_ridge(Problem(X, y, fit_intercept, include=include, groups=groups), ridge)
+        return run_solver(problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit, n_best=n_best)
 
 
 def _search(
-    problem: Problem, k: int, solver: Solver, params: BaseModel, control: Control
-) -> Answer:
+    problem: Problem, k: int, solver: Solver, params: BaseModel, control: Control, n_best: int
+) -> list[Answer]:
+    """The solver's answer, and then the runners-up."""
     if reason := solver.refusal(problem.plain.n, problem.p):
         raise InputError(reason)
     answer = solver.function(problem, k, params, control)
     _check_answer(answer, solver.name)
-    return replace(answer, support=checked_support(answer.support, k, problem.p))
+    answer = replace(answer, support=checked_support(answer.support, k, problem))
+    return _ranked(problem, k, solver, answer, control, n_best) if n_best > 1 else [answer]
+
+
+def _ranked(
+    problem: Problem, k: int, solver: Solver, answer: Answer, control: Control, n_best: int
+) -> list[Answer]:
+    """The runners-up get a proof where the answer has one. Without one, they may displace it."""
+    from subsetlab_solvers.exact.listing import best_sets
+
+    most = math.inf if solver.traits.open_ended else _RANKING_WORK
+    work = most if answer.stop_reason == "optimal" else 0
+    sets, reason = best_sets(problem, k, answer.support, n_best, control, work)
+    if sets and better(relative_rss(problem, sets[0]), relative_rss(problem, answer.support)):
+        answer = replace(answer, support=sets[0])
+    own = problem.groups.of(answer.support)
+    others = [Answer(each, reason) for each in sets if problem.groups.of(each) != own]
+    return [answer, *others][:n_best]
 
 
 def _search_beside_forced(
-    problem: Problem, k: int, solver: Solver, params: BaseModel, control: Control
-) -> Answer:
-    forced = problem.include.tolist()
-    free = free_part(problem) if k > len(forced) else None
+    problem: Problem, k: int, solver: Solver, params: BaseModel, control: Control, n_best: int
+) -> list[Answer]:
+    forced, room = problem.include.tolist(), k - problem.size(problem.include)
+    free = free_part(problem) if room else None
     if free is None:
-        return Answer(forced, "optimal", 0, relative_rss(problem, forced))
-    rest, room = free.problem, min(k - len(forced), free.problem.p)
+        return [Answer(forced, "optimal", 0, relative_rss(problem, forced))]
+    rest, room = free.problem, min(room, free.problem.groups.count)
 
     def whole(support: Support) -> list[int]:
-        return forced + free.columns[checked_support(support, room, rest.p)].tolist()
+        return forced + free.columns[checked_support(support, room, rest)].tolist()
 
     inner = replace(control, publish=lambda support: control.publish(whole(support)))
-    answer = _search(rest, room, solver, params, inner)
+    answer, *others = _search(rest, room, solver, params, inner, n_best)
     bound = None if answer.lower_bound is None else answer.lower_bound * rest.tss
-    return replace(answer, support=whole(answer.support), lower_bound=bound)
+    answers = replace(answer, lower_bound=bound), *others
+    return [replace(each, support=whole(each.support)) for each in answers]
 
 
 def _check_answer(answer: object, name: str) -> None:

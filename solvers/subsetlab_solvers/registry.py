@@ -37,6 +37,8 @@ class Traits:
     needs_more_rows_than_columns: bool = False
     # It takes a problem with a ridge, which it sees as least squares on n + p rows.
     ridge: bool = False
+    # It takes a problem whose columns enter in groups, which k counts.
+    groups: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,12 @@ class BuiltIn:
 
 
 _FIXED, _RANDOM = Traits(randomised=False, ridge=True), Traits(ridge=True)
-_PROVING = replace(_RANDOM, proves=True, best_effort=True)
+_BEST = replace(_RANDOM, best_effort=True, groups=True)
+_PROVING = replace(_BEST, proves=True)
 _UNPOLISHED = {"polish": False, "max_iterations": 5}
 
 BUILT_IN = {
-    "fs": BuiltIn("stepwise.fs:fs", _FIXED),
+    "fs": BuiltIn("stepwise.fs:fs", replace(_FIXED, groups=True)),
     "sffs": BuiltIn("stepwise.sffs:sffs", _FIXED),
     "sfs1": BuiltIn("stepwise.sfs:sfs1", _FIXED),
     "sfs2": BuiltIn("stepwise.sfs:sfs2", _FIXED),
@@ -63,7 +66,7 @@ BUILT_IN = {
     "backward": BuiltIn(
         "stepwise.backward:backward", replace(_FIXED, needs_more_rows_than_columns=True)
     ),
-    "tabu": BuiltIn("tabu.search:tabu", replace(_RANDOM, best_effort=True), [{"effort": 0.01}]),
+    "tabu": BuiltIn("tabu.search:tabu", _BEST, [{"effort": 0.01}]),
     "exact": BuiltIn("exact.search:exact", replace(_PROVING, open_ended=True)),
     "auto": BuiltIn("exact.auto:auto", _PROVING),
     "mio": BuiltIn("adapters.mio:mio", replace(_FIXED, proves=True, open_ended=True), []),
@@ -92,11 +95,20 @@ class Solver:
             )
         return None
 
-    def check_ridge(self, ridge: object, field: str = "ridge") -> None:
-        if ridge and not self.traits.ridge:
-            able = ", ".join(name for name, entry in BUILT_IN.items() if entry.traits.ridge)
-            hint = "" if self.name in BUILT_IN else ", or declare `Traits(ridge=True)`"
-            raise InputError(f"{self.name} cannot take a ridge; use one of {able}{hint}", field)
+    def check_able(
+        self, *, ridge: object = 0, groups: bool = False, n_best: int = 1, field: str | None = None
+    ) -> None:
+        """Refuse what its traits do not allow."""
+        for is_asked, name, trait, task in (
+            (ridge, "ridge", "ridge", "take a ridge"),
+            (groups, "groups", "groups", "keep columns in groups"),
+            (n_best > 1, "n_best", "best_effort", "give runners-up"),
+        ):
+            if is_asked and not getattr(self.traits, trait):
+                able = ", ".join(n for n, entry in BUILT_IN.items() if getattr(entry.traits, trait))
+                hint = "" if self.name in BUILT_IN else f", or declare `Traits({trait}=True)`"
+                reason = f"{self.name} cannot {task}; use one of {able}{hint}"
+                raise InputError(reason, field or name)
 
     def parse_params(self, values: Mapping[str, Any]) -> BaseModel:
         """Validate parameters. An error's `field` is the parameter's name."""

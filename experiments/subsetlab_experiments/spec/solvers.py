@@ -53,7 +53,7 @@ def check_solvers(spec: Spec, *, built_in_only: bool = False) -> dict[str, Solve
             solvers[entry.name] = solver = get_solver(entry.name)
         except (InputError, SolverError) as error:
             raise InputError(str(error), field) from None
-        solver.check_ridge(any(any(problem.ridge) for problem in spec.problems), field)
+        solver.check_able(ridge=any(any(problem.ridge) for problem in spec.problems), field=field)
         try:
             solver.parse_params(entry.params)
         except InputError as error:

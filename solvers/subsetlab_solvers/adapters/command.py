@@ -132,7 +132,7 @@ def _follow(program: Program, problem: Problem, k: int, control: Control) -> Ans
     for line in program.lines():
         match line.split() if line else None:
             case ["best", *words] if all(word.lstrip("-").isdecimal() for word in words):
-                best = checked_support([int(word) for word in words], k, problem.p)
+                best = checked_support([int(word) for word in words], k, problem)
                 reports += 1
                 control.publish(best)
             case ["best", *_]:

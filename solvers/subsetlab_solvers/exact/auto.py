@@ -17,7 +17,7 @@ from subsetlab_solvers.tabu.search import TabuParams, tabu
 # full amount. With more, a proof comes quickly or not at all, so only a small amount is spent.
 _FULL_WORK = 1e9
 _TOKEN_WORK = 4e6
-_ORDINARY = 48
+_ORDINARY, _ORDINARY_GROUPS = 48, 30
 _PERSPECTIVE_WORK = 1e8
 
 # With this many more columns than rows, bounds prune next to nothing.
@@ -38,6 +38,10 @@ def auto(problem: Problem, k: int, params: AutoParams, control: Control) -> Answ
     found = tabu(problem, k, TabuParams(effort=params.effort), control)
     if found.stop_reason == "cpu_limit":
         return found
+    if problem.is_grouped:
+        allowance = _FULL_WORK * min(1.0, _ORDINARY_GROUPS / problem.groups.count) ** 4
+        work = params.effort * max(allowance, _PERSPECTIVE_WORK)
+        return prove(problem, k, found.support, control, dropping_work=work)
     allowance = _FULL_WORK * min(1.0, _ORDINARY / problem.p) ** 8
     work = params.effort * max(allowance, _TOKEN_WORK)
     work = work if _worth_trying(problem, k, work) else 0

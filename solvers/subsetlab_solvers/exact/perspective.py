@@ -12,8 +12,7 @@ import numpy as np
 from subsetlab_solvers.contract import Control, Support
 from subsetlab_solvers.exact.perspective_tree import advance, root_stack
 from subsetlab_solvers.exact.relaxation import Relaxation
-from subsetlab_solvers.exact.state import PATIENCE
-from subsetlab_solvers.linalg.tolerances import PERFECT, PROOF_TOLERANCE
+from subsetlab_solvers.linalg.tolerances import MOST_TIES, PERFECT, PROOF_TOLERANCE
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.scoring import relative_rss
 from subsetlab_solvers.runtime.incumbent import better
@@ -94,5 +93,5 @@ class PerspectiveSearch:
         if self.rss <= PERFECT:
             return 0.0
         return (
-            self.rss * (1 - PROOF_TOLERANCE / 2) if self._ties > PATIENCE else tie_limit(self.rss)
+            self.rss * (1 - PROOF_TOLERANCE / 2) if self._ties > MOST_TIES else tie_limit(self.rss)
         )

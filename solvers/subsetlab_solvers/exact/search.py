@@ -12,6 +12,8 @@ import numpy as np
 
 from subsetlab_solvers.contract import Answer, Control, Params, StopReason, Support
 from subsetlab_solvers.exact.dropping import DroppingSearch
+from subsetlab_solvers.exact.listing import prove_groups
+from subsetlab_solvers.exact.tree import can_drop
 from subsetlab_solvers.exact.perspective import PerspectiveSearch
 from subsetlab_solvers.exact.relaxation import relaxation_of
 from subsetlab_solvers.problem.problem import Problem
@@ -43,7 +45,7 @@ def quick_proof(
     problem: Problem, k: int, control: Control, work: float = _QUICK_WORK
 ) -> Answer | None:
     """On a large table that has a ridge. None if it fails while there is time for more."""
-    if not problem.ridge or problem.p <= _NARROW:
+    if not problem.ridge or problem.p <= _NARROW or problem.is_grouped:
         return None
     start = tabu(problem, k, TabuParams(effort=_QUICK_EFFORT), control).support
     answer = prove(problem, k, start, control, perspective_work=work, dropping_work=0)
@@ -63,14 +65,14 @@ def prove(
 
     A search that ends without a proof says "converged".
     """
+    if problem.is_grouped:
+        return prove_groups(problem, k, start, control, dropping_work)
     if k == 1 or problem.null_rss == 0:
         return _best_column(problem)
     if not (problem.ridge or problem.is_tall):
         perspective_work = 0
-    if problem.ridge and not (
-        problem.is_tall or problem.p <= 2 * _NARROW or (k <= 3 and problem.gram_fits)
-    ):
-        dropping_work = 0  # It would take p × p memory, and get nowhere.
+    if not can_drop(problem, k):
+        dropping_work = 0
     race = _Race(problem, k, list(start), control, perspective_work, dropping_work)
     turn = _FIRST_TURN
     if problem.p <= _NARROW:

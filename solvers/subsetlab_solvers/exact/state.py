@@ -11,16 +11,12 @@ import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.linalg.qr import gram_schmidt
-from subsetlab_solvers.linalg.tolerances import PERFECT, PROOF_TOLERANCE, RESOLVED
+from subsetlab_solvers.linalg.tolerances import MOST_TIES, PERFECT, PROOF_TOLERANCE, RESOLVED
 from subsetlab_solvers.problem.reduced_rows import ReducedRows
 from subsetlab_solvers.runtime.kernel import kernel, tie_limit
 
 # Sets within this share of the best RSS are refitted.
 _SLACK = 1e-6
-
-# After this many ties, only a clear improvement is worth a look. Ten factors of five dummies each
-# can tie in ten million ways.
-PATIENCE = 2000
 
 # Stricter than scoring, so that scoring keeps every column that is chosen here.
 _MARGIN = 1.25 * RESOLVED
@@ -36,12 +32,16 @@ _TALLY = np.dtype(
         ("ties", np.int64),  # Met since the last improvement.
         ("work", np.int64),  # Counted in units of about one cycle of a short loop.
         ("nodes", np.int64),
+        ("listed", np.int64),  # Sets that belong in `listed`, whether or not they had room.
     ]
 )
 
 
 class SearchState(NamedTuple):
-    """The data as kernels can read it, the best set, and one _TALLY."""
+    """The data as kernels can read it, the best set, and one _TALLY.
+
+    If `listed` has rows, the search only lists every set below a cutoff that its caller sets.
+    """
 
     vectors: Floats
     places: Indices
@@ -49,14 +49,15 @@ class SearchState(NamedTuple):
     error: float
     rounding: Floats
     best: Indices
+    listed: Indices
     tally: Any
 
 
-def new_state(reduced: ReducedRows, k: int) -> SearchState:
+def new_state(reduced: ReducedRows, k: int, listed: int = 0) -> SearchState:
     tally = np.zeros(1, _TALLY)
     tally["rss"] = tally["rival"] = tally["unresolved"] = tally["cutoff"] = math.inf
     data = reduced.vectors, reduced.places, reduced.rss, reduced.error, reduced.rounding
-    return SearchState(*data, np.zeros(k, np.int64), tally)
+    return SearchState(*data, np.zeros(k, np.int64), np.empty((listed, k), np.int64), tally)
 
 
 def best_support(state: SearchState) -> list[int]:
@@ -113,6 +114,13 @@ def offer(state: SearchState, columns: Indices) -> None:
         tally.unresolved = min(tally.unresolved, _lowest(state.full_rss + whole_rss, whole_error))
         tally.rival = min(tally.rival, tally.unresolved)
 
+    if len(state.listed):
+        if kept == len(state.best) and rss <= tally.cutoff:
+            for a in range(kept):
+                state.listed[tally.listed % len(state.listed), a] = support[a]
+            tally.listed += 1
+        return
+
     improves, competes = tie_limit(rss) < tally.rss, rss <= tie_limit(tally.rss)
     tally.ties = 0 if improves else tally.ties + competes
     if improves or (competes and comparison < 0):
@@ -125,7 +133,7 @@ def offer(state: SearchState, columns: Indices) -> None:
 
     if tally.rss <= PERFECT:
         tally.cutoff = -1.0
-    elif tally.ties > PATIENCE:
+    elif tally.ties > MOST_TIES:
         tally.cutoff = min(tally.cutoff, tally.rss * (1 - PROOF_TOLERANCE / 2))
     else:
         root = math.sqrt(tie_limit(tally.rss)) + tally.error + state.error

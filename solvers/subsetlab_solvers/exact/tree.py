@@ -15,6 +15,7 @@ from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.exact.enumeration import WORK_PER_SLICE, Remainder, enumerate_sets, finish
 from subsetlab_solvers.exact.state import SearchState, note_equivalents, offer
 from subsetlab_solvers.linalg.givens import PRICE, PRICED_AT_ONCE, bring_to_front, drop_first, price
+from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.reduced_rows import ReducedRows
 from subsetlab_solvers.runtime.kernel import kernel
 
@@ -43,6 +44,12 @@ class Stack(NamedTuple):
     weights: Floats  # ReducedRows.weights
     fixed: Indices  # k
     height: Indices
+
+
+def can_drop(problem: Problem, k: int) -> bool:
+    """On wide data with a ridge, the tree would take p × p memory and get nowhere."""
+    is_small = problem.is_tall or problem.p <= 200 or (k <= 3 and problem.gram_fits)
+    return is_small or not problem.ridge
 
 
 def new_stack(reduced: ReducedRows, k: int) -> Stack:
@@ -101,7 +108,7 @@ def _advance(state: SearchState, stack: Stack) -> bool:
 
         if gap < 0.0 or forced > room:
             stack.height[0] = level
-        elif rank <= room or room == 0:
+        elif room == 0 or (rank <= room and not (len(state.listed) and room == rank < free)):
             size = min(rank, room)
             for j in range(size):
                 stack.fixed[node.top + j] = stack.columns[level, node.left + j]

@@ -27,3 +27,7 @@ RESOLVED = 32.0
 
 # "Optimal" means that no set has an RSS lower by more than this share.
 PROOF_TOLERANCE = 1e-8
+
+# After this many ties, only a clear improvement is worth a look. Ten factors of five dummies each
+# can tie in ten million ways.
+MOST_TIES = 2000

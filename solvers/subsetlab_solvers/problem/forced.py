@@ -50,7 +50,8 @@ def _project(problem: Problem) -> FreePart | None:
     kept = lengths > 2 * RESOLVED * errors
     if y @ y <= PERFECT or not kept.any():
         return None
-    rest = problem.derived("free", X if kept.all() else X[:, kept], y, errors[kept] / lengths[kept])
+    rounding, labels = errors[kept] / lengths[kept], problem.groups.labels[free[kept]]
+    rest = problem.derived("free", X if kept.all() else X[:, kept], y, rounding, labels)
     if problem.ridge:
         rest = RidgeProblem(rest, problem.penalties[free[kept]] / lengths[kept] ** 2, problem.ridge)
     return FreePart(rest, free[kept])

@@ -11,6 +11,7 @@ from subsetlab_core.errors import InputError
 from subsetlab_core.limits import MOST_RIDGE
 from subsetlab_solvers.contract import Floats, Indices
 
+_MOST_SETS = 1000
 _NOT_NUMBERS = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates"}
 
 
@@ -45,6 +46,12 @@ def require_finite(values: Floats, field: str, column: int | None = None) -> Non
 def checked_integer(value: Any, field: str, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"must be an integer of at least {minimum}, not {value!r:.60}", field)
+    return int(value)
+
+
+def checked_n_best(value: Any) -> int:
+    if checked_integer(value, "n_best", minimum=1) > _MOST_SETS:
+        raise InputError(f"must be at most {_MOST_SETS:,}", "n_best")
     return int(value)
 
 

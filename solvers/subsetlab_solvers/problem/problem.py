@@ -14,6 +14,7 @@ from subsetlab_solvers.linalg.symmetric import (
     largest_eigenvalue,
     minimum_norm_solution,
 )
+from subsetlab_solvers.problem.groups import checked_groups
 from subsetlab_solvers.problem.inputs import checked_data, checked_include
 from subsetlab_solvers.problem.standardised import Standardised, read_only
 from subsetlab_solvers.runtime.ledger import Ledger
@@ -32,8 +33,8 @@ class Problem:
     kept. Every array is shared between runs, and read-only. The caller's X is not copied, so it
     must not change while the problem is in use.
 
-    The keywords are internal. Each row is multiplied by the root of its positive weight, and the
-    columns in `include` are in every set.
+    The keywords are internal. Each row is multiplied by the root of its positive weight. Columns with
+    the same label in `groups` enter together, and the groups of those in `include` are in every set.
     """
 
     ridge = 0.0
@@ -46,13 +47,15 @@ class Problem:
         *,
         weights: Floats | None = None,
         include: Support = (),
+        groups: ArrayLike | None = None,
     ) -> None:
         if not isinstance(fit_intercept, bool | np.bool_):
             raise InputError(f"must be True or False, not {fit_intercept!r:.60}", "fit_intercept")
         matrix, vector = checked_data(X, y)
         self.n, self.p = matrix.shape
         self.fit_intercept = bool(fit_intercept)
-        self.include = checked_include(include, self.p)
+        self.groups = checked_groups(groups, self.p)
+        self.include = self.groups.whole(checked_include(include, self.p))
         mean_weight = 1.0 if weights is None else float(np.sum(weights / self.n))
         self.weights = relative = None if weights is None else weights / mean_weight
         self._columns = Standardised(matrix, relative, centre=fit_intercept, field="X")
@@ -75,9 +78,9 @@ class Problem:
         """A piece of preparation, computed once and charged to each run that asks for it."""
         return self.ledger.shared((self._lineage, key), compute)
 
-    def derived(self, name: str, X: Floats, y: Floats, rounding: Floats) -> "Problem":
+    def derived(self, name: str, X: Floats, y: Floats, rounding: Floats, groups: Indices) -> "Problem":
         """A problem made from this one's standardised data. Its costs go to the same ledger."""
-        problem = Problem(X, y, fit_intercept=False)
+        problem = Problem(X, y, fit_intercept=False, groups=groups)
         problem.rounding = rounding
         problem.ledger, problem._lineage = self.ledger, (*self._lineage, name)
         return problem
@@ -96,6 +99,14 @@ class Problem:
     def null_rss(self) -> float:
         """The RSS of `y` on no columns: 1, or 0 for a constant response."""
         return float(self.y_norm > 0)
+
+    @property
+    def is_grouped(self) -> bool:
+        return not self.groups.are_columns
+
+    def size(self, support: Support) -> int:
+        """What k counts in a set: its groups."""
+        return len(self.groups.of(support)) if self.is_grouped else len(support)
 
     @property
     def is_tall(self) -> bool:

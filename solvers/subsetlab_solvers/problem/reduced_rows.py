@@ -85,7 +85,7 @@ def with_fewer_rows(problem: Problem) -> Problem:
         reduced = reduced_rows(problem)
         X = np.vstack([reduced.of(np.arange(problem.p)).T, np.zeros(problem.p)])
         y = np.append(reduced.vectors[-1], math.sqrt(reduced.rss))
-        return problem.derived("fewer rows", X, y, problem.rounding)
+        return problem.derived("fewer rows", X, y, problem.rounding, problem.groups.labels)
 
     return problem.shared("fewer rows", compute)
 

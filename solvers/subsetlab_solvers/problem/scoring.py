@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,12 +32,9 @@ class Fit:
     r2: float
     objective: float = field(default=math.nan, kw_only=True)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"objective": state["rss"]} | state)  # Release 1.0 had no ridge.
 
-
-def checked_support(support: Support, k: int, p: int) -> Indices:
-    """The support in ascending order, if it is at most k distinct indices below p."""
+def checked_support(support: Support, k: int, problem: Problem) -> Indices:
+    """The support in ascending order, if it is distinct columns of at most k groups."""
     try:
         indices = np.asarray(support)
     except ValueError:
@@ -47,11 +43,12 @@ def checked_support(support: Support, k: int, p: int) -> Indices:
         raise SolverError(
             f"invalid support: expected a list of column indices, got {support!r:.100}"
         )
-    if len(indices) > k:
-        raise SolverError(f"invalid support: {len(indices)} columns, but k is {k}")
-    columns = sorted(indices.tolist())
+    columns, p = sorted(indices.tolist()), problem.p
     if columns and (columns[0] < 0 or columns[-1] >= p):
         raise SolverError(f"invalid support: an index lies outside 0..{p - 1}")
+    if (size := problem.size(columns)) > k:
+        unit = "groups" if problem.is_grouped else "columns"
+        raise SolverError(f"invalid support: {size} {unit}, but k is {k}")
     if len(set(columns)) < len(columns):
         raise SolverError("invalid support: a column appears twice")
     return np.array(columns, dtype=np.int64)
@@ -61,10 +58,13 @@ def score(problem: Problem, support: Support) -> Fit:
     """Fit the forced columns and then the others, in ascending order.
 
     A column that cannot be told from a combination of earlier ones is left out. If it is forced,
-    it stays with a coefficient of 0.
+    or another of its group is used, it stays with a coefficient of 0.
     """
     columns = _in_order(problem, support)
     objective, share, beta, kept = _least_squares(problem, columns)
+    if problem.is_grouped:
+        labels = problem.groups.labels[columns]
+        kept = np.isin(labels, labels[kept])
     if forced := len(problem.include):
         kept[:forced], order = True, np.argsort(columns)
         columns, beta, kept = columns[order], beta[order], kept[order]
@@ -88,6 +88,7 @@ def relative_rss(problem: Problem, support: Support) -> float:
 
 def _in_order(problem: Problem, support: Support) -> Indices:
     columns = np.sort(np.asarray(support, dtype=np.int64))
+    columns = problem.groups.whole(columns) if problem.is_grouped else columns
     if len(problem.include):
         return np.append(problem.include, np.setdiff1d(columns, problem.include))
     return columns

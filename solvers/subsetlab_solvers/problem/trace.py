@@ -45,7 +45,7 @@ def trace_of(
     sets: list[tuple[float, Indices]] = []
     for at, support in published[-1 - int(seconds / _SECONDS_PER_SET) :]:
         with suppress(SolverError):
-            sets.append((at, checked_support(support, k, problem.p)))
+            sets.append((at, checked_support(support, k, problem)))
     while sets and sets[-1][1].tolist() == answer.support.tolist():
         seconds, _ = sets.pop()
     if seconds < _SHORTEST_SEARCH or not sets:

@@ -1,23 +1,42 @@
 """Forward selection."""
 
 from collections.abc import Iterator
+from itertools import islice
 
-from subsetlab_solvers.contract import Answer, Control, Params
+from subsetlab_solvers.contract import Answer, Control, Params, Support
+from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.stepwise.active_set import ActiveSet
+from subsetlab_solvers.stepwise.neighbours import additions, first_least
 
 
 def fs(problem: Problem, k: int, params: Params, control: Control) -> Answer:
     """Forward selection: add the column that lowers the RSS most, k times."""
-    active = ActiveSet(problem, k)
     support: list[int] = []
-    for j in forward(active):
-        if support and control.expired():
-            return Answer(support, "cpu_limit", len(support))
-        control.publish(support := [*support, j])
-        if len(support) == active.k:
-            break
-    return Answer(support, "converged", len(support))
+    steps = 0
+    for columns, _ in extensions(problem, [], k):
+        if steps and control.expired():
+            return Answer(support, "cpu_limit", steps)
+        control.publish(support := [*support, *columns])
+        steps += 1
+    return Answer(support, "converged", steps)
+
+
+def extensions(problem: Problem, start: Support, k: int) -> Iterator[tuple[list[int], float]]:
+    """Forward selection from `start` up to size k: the columns of each step, and the new RSS."""
+    if not problem.is_grouped:
+        active = ActiveSet(problem, k)
+        active.extend(map(int, start))
+        for j in islice(forward(active), max(active.k - len(start), 0)):
+            yield [j], active.rss_with(j)
+        return
+    members, rss = problem.groups.of(start), problem.null_rss
+    while len(members) < k and rss > PERFECT:
+        after = additions(problem, members)
+        if (rss := float(after[group := first_least(after)])) > 2:
+            return
+        members.append(group)
+        yield problem.groups.columns([group]).tolist(), rss
 
 
 def forward(active: ActiveSet) -> Iterator[int]:

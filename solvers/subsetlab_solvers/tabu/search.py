@@ -17,6 +17,8 @@ from subsetlab_solvers.problem.scoring import relative_rss
 from subsetlab_solvers.runtime.incumbent import Incumbent
 from subsetlab_solvers.stepwise.active_set import ActiveSet
 from subsetlab_solvers.stepwise.fs import fs
+from subsetlab_solvers.stepwise.neighbours import DOUBT
+from subsetlab_solvers.tabu.grouped import search_groups
 from subsetlab_solvers.tabu.pool import Pool, pools
 from subsetlab_solvers.tabu.tableau import TIE
 from subsetlab_solvers.tabu.walk import walk
@@ -36,9 +38,6 @@ _BIAS = (1.0, 8.0)
 # A restart keeps the rest of the best set, since a large set takes too long to build from nothing.
 _MOST_REPLACED = 20
 
-# A walk's own RSS may be out by this much where columns are nearly dependent.
-_DOUBT = 1e-7
-
 
 class TabuParams(Params):
     effort: float = Field(1.0, gt=0, le=1e6, description="Scales the work of the search.")
@@ -50,6 +49,8 @@ def tabu(problem: Problem, k: int, params: TabuParams, control: Control) -> Answ
     greedy = fs(problem, k, Params(), control)
     if greedy.stop_reason == "cpu_limit" or k == 1 or not len(greedy.support):
         return greedy
+    if problem.is_grouped:
+        return search_groups(problem, k, greedy.support, params.effort, control)
     best = Incumbent(control)
     best.offer(sorted(greedy.support), relative_rss(problem, greedy.support))
     steps = greedy.iterations
@@ -90,7 +91,7 @@ def _search(
         support = pool.columns[found.positions].tolist()
         is_new = found.positions.tobytes() not in ends
         # A fresh fit decides, so that a walk's rounding cannot make a worse set the answer.
-        may_be_best = is_new and found.rss < best.rss + _DOUBT
+        may_be_best = is_new and found.rss < best.rss + DOUBT
         if may_be_best and best.offer(support, relative_rss(problem, support)):
             agreements = 0
         if support == best.support or math.isclose(found.rss, best.rss, rel_tol=TIE):

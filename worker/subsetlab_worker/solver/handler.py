@@ -52,7 +52,7 @@ class _SharedSupervisor(Supervisor):
         return self.shared.stop_requested()
 
     def publish(self, support: Support) -> None:
-        checked = checked_support(support, self.k, self.problem.p)
+        checked = checked_support(support, self.k, self.problem)
         seconds, setup = self.problem.ledger.search_seconds, self.problem.ledger.setup_seconds
         self.shared.publish(interval(seconds), checked, seconds, setup)
 
@@ -83,7 +83,7 @@ class RequestHandler:
             else:  # The runner replaces the stop reason and usage with those of the killed solver.
                 problem = self._load(request).problem
                 seconds, last = request.published[-1]
-                found = score(problem, checked_support(last, request.k, problem.p))
+                found = score(problem, checked_support(last, request.k, problem))
                 trace = trace_of(problem, request.k, request.published, found, seconds)
             assert self._loaded
             model, measures = _scored(found, self._loaded, request.k)

@@ -1,0 +1,73 @@
+"""Tabu search over swaps of whole groups."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from subsetlab_solvers.contract import Answer, Control, Support
+from subsetlab_solvers.linalg.tolerances import PERFECT
+from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.ranking import Ranking
+from subsetlab_solvers.stepwise.neighbours import DOUBT, first_least, swaps
+
+# At an effort of 1, a search takes this many products, but its steps stay within these limits.
+_PRODUCTS, _STEPS = 6e8, (100, 4000)
+_AGREEMENTS, _AGREEMENTS_PER_RIVAL = 10, 3
+_PATIENCE, _MOST_REPLACED = 6, 8
+_TIE = 1e-10
+
+
+def search_groups(
+    problem: Problem, k: int, start: Support, effort: float, control: Control
+) -> Answer:
+    """Walk from `start`, then from the best set with some groups replaced, until walks agree."""
+    best, count = Ranking(problem, k, 1, control.publish), problem.groups.count
+    best.offer(members := problem.groups.of(start))
+    budget = effort * np.clip(_PRODUCTS / (len(start) ** 2 * problem.p), *_STEPS)
+    random, steps, agreements = np.random.default_rng(control.seed), 0, 0
+    ends: set[tuple[int, ...]] = set()
+    while len(members) == k < count and steps < budget and best.best.rss > PERFECT:
+        end, rss, taken = walk_groups(problem, members, _PATIENCE, random, control.expired)
+        before, steps = best.best, steps + taken
+        if tuple(end) not in ends and rss < before.rss + DOUBT:
+            best.offer(end)
+        ends.add(tuple(end))
+        agreements = agreements * (best.best is before) + (rss < best.best.rss + _TIE)
+        if control.expired():
+            return Answer(best.support, "cpu_limit", steps)
+        if agreements >= max(effort, 1) * _AGREEMENTS + _AGREEMENTS_PER_RIVAL * (len(ends) - 1):
+            break
+        kept = random.permutation(best.best.groups)[random.integers(1, min(k, _MOST_REPLACED)) + 1 :]
+        others = random.permutation(np.setdiff1d(np.arange(count), kept))
+        members = [*kept, *others[: k - len(kept)]]
+    return Answer(best.support, "converged", steps)
+
+
+def walk_groups(
+    problem: Problem,
+    start: Support,
+    patience: int,
+    random: np.random.Generator,
+    expired: Callable[[], bool],
+) -> tuple[list[int], float, int]:
+    """The best groups that it moved to, their RSS, and the steps taken.
+
+    A group that has moved stays put for a few steps, unless a move gives the walk's best set.
+    """
+    members, free_from = np.array(start, np.int64), np.zeros(problem.groups.count, np.int64)
+    best, least, step, best_step = sorted(members.tolist()), math.inf, 0, 0
+    while step - best_step < patience and not (step and expired()):
+        table = swaps(problem, members)
+        is_banned = (free_from[members, None] > step) | (free_from > step)
+        table[is_banned & (table > least - _TIE)] = math.inf
+        place, group = divmod(first_least(table), len(free_from))
+        step += 1
+        if table[place, group] == math.inf:
+            break
+        free_from[members[place]] = step + random.integers(1, 6)
+        free_from[group] = step + random.integers(min(len(members), 3))
+        members[place] = group
+        if table[place, group] < least - _TIE:
+            best, least, best_step = sorted(members.tolist()), table[place, group], step
+    return best, least, step
