@@ -156,7 +156,10 @@ def solve(
         params[name] = value
         return default
 
-    include, ridge = unless_its_own("include", include, _NOT_GIVEN), unless_its_own("ridge", ridge, _NO_RIDGE)
+    include, ridge = (
+        unless_its_own("include", include, _NOT_GIVEN),
+        unless_its_own("ridge", ridge, _NO_RIDGE),
+    )
     groups, n_best = unless_its_own("groups", groups, None), unless_its_own("n_best", n_best, _ONE)
     parsed = chosen.parse_params(params)
     with announcing_compilation():

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from random_problems import correlated
 from awkward_designs import enumerated
+from random_problems import correlated
 from subsetlab import Control, InputError, Problem, solve
 from subsetlab_solvers.exact import listing
 from subsetlab_solvers.exact.listing import prove_groups
@@ -84,7 +84,9 @@ def test_forward_selection_adds_the_best_group_each_time():
     for seed in range(20):
         (X, y, labels), chosen = factors(seed), []
         for _ in range(3):
-            chosen.append(min(set(labels), key=lambda g: objective(X, y, np.isin(labels, [*chosen, g]))))
+            chosen.append(
+                min(set(labels), key=lambda g: objective(X, y, np.isin(labels, [*chosen, g])))
+            )
         expected = objective(X, y, np.isin(labels, chosen))
         assert solve(X, y, 3, "fs", groups=list(map(str, labels))).rss == pytest.approx(expected)
 

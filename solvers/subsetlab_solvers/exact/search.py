@@ -13,9 +13,9 @@ import numpy as np
 from subsetlab_solvers.contract import Answer, Control, Params, StopReason, Support
 from subsetlab_solvers.exact.dropping import DroppingSearch
 from subsetlab_solvers.exact.listing import prove_groups
-from subsetlab_solvers.exact.tree import can_drop
 from subsetlab_solvers.exact.perspective import PerspectiveSearch
 from subsetlab_solvers.exact.relaxation import relaxation_of
+from subsetlab_solvers.exact.tree import can_drop
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
 from subsetlab_solvers.runtime.kernel import tie_limit

@@ -78,7 +78,9 @@ class Problem:
         """A piece of preparation, computed once and charged to each run that asks for it."""
         return self.ledger.shared((self._lineage, key), compute)
 
-    def derived(self, name: str, X: Floats, y: Floats, rounding: Floats, groups: Indices) -> "Problem":
+    def derived(
+        self, name: str, X: Floats, y: Floats, rounding: Floats, groups: Indices
+    ) -> "Problem":
         """A problem made from this one's standardised data. Its costs go to the same ledger."""
         problem = Problem(X, y, fit_intercept=False, groups=groups)
         problem.rounding = rounding

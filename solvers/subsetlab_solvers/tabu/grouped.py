@@ -38,7 +38,9 @@ def search_groups(
             return Answer(best.support, "cpu_limit", steps)
         if agreements >= max(effort, 1) * _AGREEMENTS + _AGREEMENTS_PER_RIVAL * (len(ends) - 1):
             break
-        kept = random.permutation(best.best.groups)[random.integers(1, min(k, _MOST_REPLACED)) + 1 :]
+        kept = random.permutation(best.best.groups)[
+            random.integers(1, min(k, _MOST_REPLACED)) + 1 :
+        ]
         others = random.permutation(np.setdiff1d(np.arange(count), kept))
         members = [*kept, *others[: k - len(kept)]]
     return Answer(best.support, "converged", steps)
