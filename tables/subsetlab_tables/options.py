@@ -34,6 +34,12 @@ class ReadOptions(BaseModel):
     categorical: tuple[str, ...] = Field(
         (), description="Columns to take as categories, whatever they hold."
     )
+    # Left out of a dump unless given, so that the specs that users stored keep their form.
+    literal: tuple[str, ...] = Field(
+        (),
+        description="Text columns in which NA and the like are values, not missing.",
+        exclude_if=lambda names: not names,
+    )
 
     @field_validator("delimiter", "thousands")
     @classmethod
@@ -55,7 +61,7 @@ class ReadOptions(BaseModel):
                 raise ValueError(f"{name!r} is not a text encoding; try utf-8 or cp1252") from None
         return name
 
-    @field_validator("na", "categorical", mode="before")
+    @field_validator("na", "categorical", "literal", mode="before")
     @classmethod
     def _one_or_several(cls, given: object) -> object:
         if given is None:
@@ -67,3 +73,6 @@ class ReadOptions(BaseModel):
         if self.decimal is not None and self.decimal == self.thousands:
             raise ValueError("decimal and thousands must be different characters")
         return self
+
+
+DETECT_EVERYTHING = ReadOptions()

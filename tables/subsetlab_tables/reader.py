@@ -10,11 +10,9 @@ from pathlib import Path, PurePath
 from subsetlab_core.errors import InputError, LimitError
 from subsetlab_tables.damage import DamageError
 from subsetlab_tables.formats.compression import expand, zip_members
-from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.options import DETECT_EVERYTHING, ReadOptions
 from subsetlab_tables.size_limit import DEFAULT_MAX_BYTES
 from subsetlab_tables.table import Table
-
-_DETECT_EVERYTHING = ReadOptions()
 
 # Each format's module has `read(content, options, max_bytes)`, and is imported only when needed.
 _MODULES = {
@@ -54,7 +52,7 @@ _UNSUPPORTED = {
 def read_table(
     source: Path | bytes,
     filename: str,
-    options: ReadOptions = _DETECT_EVERYTHING,
+    options: ReadOptions = DETECT_EVERYTHING,
     max_bytes: int = DEFAULT_MAX_BYTES,
 ) -> Table:
     """Read a file as it was saved. Its content decides the format, and failing that its name.

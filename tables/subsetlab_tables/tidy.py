@@ -1,6 +1,6 @@
 """From the columns that any reader found to a table of numbers and text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -12,28 +12,26 @@ import pyarrow.compute as pc
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import listed
 from subsetlab_tables.column_names import clean_text, find_name, unique_names
-from subsetlab_tables.options import ReadOptions
+from subsetlab_tables.options import DETECT_EVERYTHING, ReadOptions
 from subsetlab_tables.table import Table
 from subsetlab_tables.text import cells
 
 
-def table_from_frame(frame: pd.DataFrame) -> Table:
+def table_from_frame(frame: pd.DataFrame, options: ReadOptions = DETECT_EVERYTHING) -> Table:
     """A DataFrame as a table, with its rows numbered from 1. Category columns stay categories."""
-    return tidy(numbered(frame), ReadOptions(), [])
+    kinds = zip(column_names(frame), frame.dtypes, strict=True)
+    categories = [name for name, kind in kinds if isinstance(kind, pd.CategoricalDtype)]
+    options = options.model_copy(update={"categorical": (*options.categorical, *categories)})
+    return tidy(numbered(frame), options, [])
 
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 
 
-def stored_factor(labels: pd.Series) -> pd.Series:
-    """A file's factor as a category if all its labels look like numbers, and else as text.
-
-    Some programs store all text as factors, so a factor may still be an identifier, or numbers
-    with a stray word.
-    """
-    coded = all(cells.is_number(cell_text(label)) for label in labels.dropna().unique())
-    return labels.astype("category" if coded else object)
+def factor(labels: pd.Series, levels: Iterable[object]) -> pd.Series:
+    """A file's factor as `tidy` takes it. `levels` are in the file's order, and may repeat."""
+    return labels.astype(pd.CategoricalDtype(pd.Index(levels, dtype=object).dropna().unique()))
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
@@ -46,29 +44,44 @@ def tidy(
     notes: Sequence[str],
     usual: cells.UsualStyles = cells.POINT_IS_DECIMAL,
 ) -> Table:
-    """Give a frame unique names, and make each column numbers, text or a declared category."""
+    """Give a frame unique names, and make each column numbers, text or a declared category.
+
+    A factor stays a category if all its levels look like numbers, and else is text. Some programs
+    store all text as factors, so one may still be an identifier, or numbers with a stray word.
+    """
     if frame.empty:
         raise InputError(
             "the table has no rows of data" if frame.shape[1] else "the table is empty"
         )
     names = column_names(frame)
     declared = {find_name(name, names, "categorical") for name in options.categorical}
+    literal = {find_name(name, names, "literal") for name in options.literal}
     missing_codes = pd.to_numeric(pd.Series(options.na, dtype=object), errors="coerce").dropna()
 
     columns: dict[str, Any] = {}
     stored: dict[str, pa.Array] = {}
     texts: dict[str, pa.Array] = {}
-    for name, (_, column) in zip(names, frame.items(), strict=True):
+    sources = {name: column for name, (_, column) in zip(names, frame.items(), strict=True)}
+    for name, column in sources.items():
         if column.dtype.kind == "c":
             raise InputError(f"column {name!r} holds complex numbers")
-        if name in declared or isinstance(column.dtype, pd.CategoricalDtype):
-            columns[name] = pd.Categorical(pd.array(as_text(column, options.na), dtype="str"))
-        elif column.dtype.kind in "biuf":
+        if column.dtype.kind in "biuf" and name not in declared:
             columns[name] = column.to_numpy(np.float64, na_value=np.nan)
-        else:
-            text = as_text(column, options.na)
-            columns[name] = pd.array(text, dtype="str")
-            stored[name], texts[name] = split_numbers(column, text)
+            continue
+        text = as_text(column, options.na, literal=name in literal or _is_factor(column))
+        columns[name] = pd.array(text, dtype="str")
+        if name in declared or _is_coded(column):
+            columns[name] = pd.Categorical(columns[name])
+            continue
+        if name in literal or _is_factor(column):
+            unmarked = cells.without(text, (*cells.MISSING, *cells.MISSING_AMONG_NUMBERS))
+            if name in literal and unmarked.null_count > text.null_count:
+                continue
+            # A factor of nothing but markers has levels, and no numbers that they could be among.
+            if unmarked.null_count == len(text) > text.null_count:
+                continue
+            text = unmarked
+        stored[name], texts[name] = split_numbers(column, text)
 
     numbers, styles, spelling = cells.parse_numbers(texts, options, usual)
     for name, parsed in numbers.items():
@@ -83,15 +96,40 @@ def tidy(
     ]
     naming = [f"Blank or repeated names became {listed(renamed)}."] if renamed else []
     tidied = pd.DataFrame(columns, index=frame.index, copy=False)
-    return Table(tidied, tuple(dict.fromkeys([*notes, *spelling, *naming])), styles)
+    orders, markers = {}, {}
+    for name, values in columns.items():
+        if isinstance(values, np.ndarray):
+            continue
+        if _is_factor(sources[name]):
+            orders[name] = _order(sources[name], options.na)
+        elif gaps := as_text(sources[name][values.isna()], options.na, literal=True).drop_null():
+            markers[name] = gaps[0].as_py()
+    notes = tuple(dict.fromkeys([*notes, *spelling, *naming]))
+    return Table(tidied, notes, styles, orders, markers)
 
 
-def as_text(column: pd.Series, na: Sequence[str] = ()) -> pa.Array:
-    """Any column as trimmed text, with null where it is missing."""
+def _is_factor(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _is_coded(column: pd.Series) -> bool:
+    if not _is_factor(column):
+        return False
+    return all(cells.is_number(cell_text(level)) for level in column.dropna().unique())
+
+
+def _order(column: pd.Series, na: Sequence[str]) -> tuple[str, ...]:
+    levels = as_text(column.drop_duplicates().sort_values(), na, literal=True)
+    return tuple(levels.drop_null().unique().to_pylist())
+
+
+def as_text(column: pd.Series, na: Sequence[str] = (), *, literal: bool = False) -> pa.Array:
+    """Any column as trimmed text, with null where it is missing. See `cells.trimmed`."""
     if not isinstance(column.dtype, pd.StringDtype):
         column = column.astype(object).map(cell_text, na_action="ignore").astype("str")
     text = pa.array(column, cells.TEXT, from_pandas=True)
-    return cells.trimmed(text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text, na)
+    text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    return cells.trimmed(text, na, literal=literal)
 
 
 def split_numbers(column: pd.Series, text: pa.Array) -> tuple[pa.Array, pa.Array]:

@@ -21,7 +21,7 @@ router = APIRouter(prefix="/datasets")
 
 _PAGE_SIZE = 50
 _COLUMNS_A_PAGE = 200
-_ONE_A_LINE = ("na", "categorical")
+_ONE_A_LINE = ("na", "categorical", "literal")
 
 
 async def _filled_in(request: Request) -> AsyncIterator[dict[str, Any]]:

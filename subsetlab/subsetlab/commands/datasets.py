@@ -51,6 +51,7 @@ def add(
     sheet: options.Sheet = None,
     na: options.Na = None,
     categorical: options.Categorical = None,
+    literal: options.Literal_ = None,
     url: options.Url = None,
     token: options.Token = None,
     home: options.Home = None,
@@ -69,6 +70,7 @@ def add(
             sheet=sheet,
             na=na,
             categorical=categorical,
+            literal=options.listed(literal),
         )
     if json:
         print_json(stored)

@@ -54,6 +54,9 @@ Na = Annotated[
     list[str] | None, _reading("TEXT", "A further marker of missing values. Repeatable.")
 ]
 Categorical = Annotated[list[str] | None, _reading("COL", "A column to take as text. Repeatable.")]
+Literal_ = Annotated[
+    list[str] | None, _reading("COLS", "Text columns in which NA and the like are not missing.")
+]
 
 
 def listed(values: list[str] | None) -> list[str] | None:

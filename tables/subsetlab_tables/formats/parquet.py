@@ -12,7 +12,7 @@ from subsetlab_tables.damage import parsed, parsing, require
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.size_limit import BYTES_PER_CELL, check_size
 from subsetlab_tables.table import Table
-from subsetlab_tables.tidy import numbered, stored_factor, tidy
+from subsetlab_tables.tidy import factor, numbered, tidy
 
 _CELLS_PER_BATCH = 1 << 22
 
@@ -76,10 +76,15 @@ def _text_size(column: pa.Array) -> int:
 
 
 def _series(column: pa.ChunkedArray, field: pa.Field) -> pd.Series:
+    levels = []
     with parsing():
         if pa.types.is_dictionary(column.type):
+            if pa.types.is_dictionary(field.type):
+                levels = (
+                    pa.chunked_array([c.dictionary for c in column.chunks]).unique().to_pandas()
+                )
             column = column.cast(column.type.value_type)
         elif pa.types.is_decimal(column.type) or pa.types.is_boolean(column.type):
             column = column.cast(pa.float64())
         series = column.to_pandas().rename(field.name)
-    return stored_factor(series) if pa.types.is_dictionary(field.type) else series
+    return factor(series, levels) if len(levels) else series

@@ -13,7 +13,7 @@ from subsetlab_tables.formats.variables import Variable, table_of
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.size_limit import check_size
 from subsetlab_tables.table import Table
-from subsetlab_tables.tidy import stored_factor
+from subsetlab_tables.tidy import factor
 
 # R stores 1:n and as.character(1:n) without their elements. Expanded, each takes this many bytes.
 _COMPACT_FORMS = {b"compact_intseq": 8, b"compact_realseq": 8, b"deferred_string": 400}
@@ -124,7 +124,7 @@ def _column_labels(dimnames: RObject | None) -> RObject | None:
 
 def _vector(values: np.ndarray, classes: list[str], levels: list[str | None]) -> pd.Series:
     if "factor" in classes:
-        return stored_factor(pd.Series(values).map(dict(enumerate(levels, 1))))
+        return factor(pd.Series(values).map(dict(enumerate(levels, 1))), levels)
     if "integer64" in classes:
         integers = pd.Series(values.view(np.int64))
         return integers.where(integers != np.iinfo(np.int64).min)

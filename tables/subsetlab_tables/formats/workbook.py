@@ -1,7 +1,7 @@
 """Excel workbooks in the xlsx format."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from io import BytesIO
 from itertools import islice
 
@@ -38,7 +38,8 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
         sheet = _sheet(workbook, name)
     sample = list(islice(_rows(sheet, options), SAMPLE_ROWS + (options.header_row or 0)))
     layout = find_layout(sample, options)
-    frame, remarks = gather(_rows(sheet, options), layout, aligned=True)
+    as_shown = layout.positions(options.literal) & layout.positions(options.categorical)
+    frame, remarks = gather(_rows(sheet, options, as_shown), layout, aligned=True)
     frame, naming = name_columns(frame, layout)
     how = f"Read the sheet {name!r} of an xlsx workbook."
     return tidy(frame, options, [how, *notes, *layout.notes, *remarks, *naming])
@@ -109,7 +110,9 @@ def _holds_table(sheet: CalamineSheet) -> bool:
     return sum(len(row.filled) > 1 and any(map(is_number, row.filled)) for row in rows) > 2
 
 
-def _rows(sheet: CalamineSheet, options: ReadOptions) -> Iterator[Row]:
+def _rows(
+    sheet: CalamineSheet, options: ReadOptions, as_shown: Container[int] = ()
+) -> Iterator[Row]:
     """Cells as text, so that a sheet is read exactly as its CSV export would be."""
     if sheet.start is None:
         return
@@ -117,11 +120,11 @@ def _rows(sheet: CalamineSheet, options: ReadOptions) -> Iterator[Row]:
     with parsing():
         rows = sheet.iter_rows()
     for number, values in enumerate(parsed(rows), 1):
-        yield Row(number, [_text(value, decimal) for value in values])
+        yield Row(number, [_text(value, decimal, j in as_shown) for j, value in enumerate(values)])
 
 
-def _text(value: object, decimal: str) -> str:
-    if isinstance(value, float):
+def _text(value: object, decimal: str, as_shown: bool) -> str:
+    if isinstance(value, float) and not as_shown:
         # Beside text cells with decimal commas, 1.234 would read as 1234, but 1.2340 cannot.
         text = cell_text(value)
         return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(

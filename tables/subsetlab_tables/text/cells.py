@@ -110,14 +110,17 @@ def without(cells: pa.Array, markers: Iterable[str]) -> pa.Array:
     return pc.if_else(pc.is_in(pc.utf8_lower(cells), lower_case), None, cells)
 
 
-def trimmed(cells: pa.Array, na: Iterable[str] = ()) -> pa.Array:
-    """The cells without outer blanks, each in its plain form, and null where missing."""
+def trimmed(cells: pa.Array, na: Iterable[str] = (), *, literal: bool = False) -> pa.Array:
+    """The cells without outer blanks, each in its plain form, and null where missing.
+
+    With `literal`, a cell is missing only if it is empty or one of `na`.
+    """
     cells = pc.utf8_trim(cells, _BLANKS + "\t\r\n\u200b\u3000\ufeff")
     odd = pc.or_(pc.invert(pc.ascii_is_printable(cells)), pc.match_substring(cells, "  "))
     if pc.any(odd).as_py():
         coded = cells.dictionary_encode()
         cells = pa.array(map(_plain, coded.dictionary.to_pylist()), TEXT).take(coded.indices)
-    return without(cells, (*MISSING, *na))
+    return without(cells, ("", *na) if literal else (*MISSING, *na))
 
 
 def _plain(cell: str) -> str:

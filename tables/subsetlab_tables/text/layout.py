@@ -1,9 +1,12 @@
 """Where the table lies among the lines of a text file or the rows of a sheet."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from subsetlab_core.errors import InputError
+from subsetlab_tables.column_names import clean_text, find_name, unique_names
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.text.header import find_header, holds_units, uncommented
 from subsetlab_tables.text.sample import Body, Row, survey
@@ -19,6 +22,18 @@ class Layout:
     header_row: int
     first_row: int
     notes: list[str]
+
+    def positions(self, wanted: Sequence[str]) -> set[int]:
+        """Where the columns with these names may be. `tidy` reports a name that none has."""
+        names = unique_names([clean_text(name) for name in self.names])
+        found = set()
+        for name in wanted:
+            with suppress(InputError):
+                found.add(names.index(find_name(name, names, "")))
+            # Nameless columns are numbered only when it is known which of them are empty.
+            if re.fullmatch(r"[Vv]\d+", name):
+                found |= {j for j, given in enumerate(self.names) if not given}
+        return found
 
 
 def find_layout(sample: Sequence[Row], options: ReadOptions) -> Layout:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from subsetlab_tables.column_names import clean_text, find_name, unique_names
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.text import cells
 from subsetlab_tables.text.data_rows import aside, is_footer
@@ -66,14 +65,13 @@ def _types(
     fraction = rf"([{style.decimal}]\d*)?([eE][+-]?\d+)?" if style else ""
     plain = re.compile(rf"[+-]?\d+{fraction}").fullmatch
     missing = _null_spellings(options)
-    names = unique_names([clean_text(name) for name in layout.names])
-    declared = {find_name(name, names, "categorical") for name in options.categorical}
+    declared = layout.positions((*options.categorical, *options.literal))
     number = pa.float64() if style else pa.int64()
     types = []
-    for j, name in enumerate(names):
+    for j in range(len(layout.names)):
         values = [row.cells[j] for row in body if j < len(row.cells)]
         values = [value for value in values if value not in missing]
-        numeric = values and name not in declared and all(map(plain, values))
+        numeric = values and j not in declared and all(map(plain, values))
         types.append(number if numeric else cells.TEXT)
     return types
 
