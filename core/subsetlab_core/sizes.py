@@ -9,10 +9,10 @@ LARGEST_SIZE = 100_000
 _SIZE_OR_RANGE = re.compile(r"\s*([0-9]{1,9})\s*(?:\.\.\s*([0-9]{1,9})\s*)?")
 
 
-def parse_sizes(sizes: object) -> list[int]:
+def parse_sizes(sizes: object, smallest: int = 1) -> list[int]:
     """The distinct sizes named, in ascending order."""
     parts = sizes if isinstance(sizes, list) else str(sizes).split(",")
-    ranges = sorted(map(_bounds, parts))
+    ranges = sorted(_bounds(part, smallest) for part in parts)
     if not ranges:
         raise InputError("give at least one size, such as 5 or 1..10", "k")
     found: list[int] = []
@@ -21,13 +21,13 @@ def parse_sizes(sizes: object) -> list[int]:
     return found
 
 
-def _bounds(part: object) -> tuple[int, int]:
+def _bounds(part: object, smallest: int) -> tuple[int, int]:
     match = _SIZE_OR_RANGE.fullmatch(str(part).removesuffix(".0"))
     if not match:
         raise InputError(f"{part!r:.40} is not a size; write 5, or a range such as 1..10", "k")
     first, last = int(match[1]), int(match[2] or match[1])
     if first > last:
         raise InputError(f"{first}..{last} is empty; did you mean {last}..{first}?", "k")
-    if first < 1 or last > LARGEST_SIZE:
-        raise InputError(f"sizes run from 1 to {LARGEST_SIZE:,}", "k")
+    if first < smallest or last > LARGEST_SIZE:
+        raise InputError(f"sizes run from {smallest} to {LARGEST_SIZE:,}", "k")
     return first, last

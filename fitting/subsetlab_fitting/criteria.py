@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_fitting.dependence import examine
@@ -39,32 +40,34 @@ def loss(name: str, score: float | None) -> float:
 
 @dataclass(frozen=True)
 class Formula:
-    """A criterion for one table.
+    """A criterion for one table. A size counts groups, and degrees count independent columns.
 
-    `forced` counts the independent forced columns, and `idle` the others, which take a place in a
-    set but no degree of freedom. `noise` is the full model's σ² / TSS, which only Cp uses.
+    `forced` is the size of the forced columns, and `free` that of all the others. `noise` is the
+    full model's σ² / TSS, which only Cp uses.
     """
 
     name: str
     n: int
+    intercept: int
     forced: int
-    idle: int
+    forced_degrees: int
     free: int
     tss: float
     noise: float
 
-    def score(self, size: int, unexplained: float) -> float:
-        """The value for a set of `size` columns that leaves this share of the TSS.
+    def score(self, size: int, degrees: int, unexplained: float) -> float | None:
+        """The value for a set that leaves this share of the TSS, or None if it is too large.
 
         Every perfect fit counts as PERFECT, so that the smallest of them wins.
         """
-        size -= self.idle
-        n, terms = self.n, size + 1
+        if size > self.largest_judged or not self._has_room(size - self.forced, degrees):
+            return None
+        n, terms = self.n, degrees + self.intercept
         unexplained = max(unexplained, PERFECT)
         if self.name == "cp":
             return unexplained / self.noise - n + 2 * terms
         if self.name == "adjr2":
-            return 1 - unexplained * (n - 1) / (n - terms)
+            return 1 - unexplained * (n - self.intercept) / (n - terms)
         misfit = n * (math.log(unexplained / n) + math.log(max(self.tss, sys.float_info.min)))
         if self.name == "aic":
             return misfit + 2 * terms
@@ -74,32 +77,39 @@ class Formula:
         # The usual ln C(p, d) is smaller than d ln p, and lets in noise when the search is exact.
         return bic + 2 * (size - self.forced) * math.log(max(self.free, 1))
 
+    @cached_property
     def largest_judged(self) -> int:
-        """The size beyond which some subset would fit pure noise well enough to win.
+        """The size beyond which some subset would fit pure noise well enough to win."""
+        extra = 0
+        while extra <= self.free and self._has_room(extra, self.forced_degrees + extra):
+            extra += 1
+        return self.forced + extra - 1
 
-        The best of C subsets of size d leaves about C^(−2 / (n − d − 1)) of noise unexplained.
+    def _has_room(self, extra: int, degrees: int) -> bool:
+        """The best of C subsets leaves about C^(−2 / spare rows) of noise unexplained.
+
         Once that is below 1 / n, it outgrows the criteria's penalties.
         """
-        log_choices = 0.0
-        for extra in range(1, self.free + 1):
-            log_choices += math.log((self.free - extra + 1) / extra)
-            spare_rows = self.n - self.forced - extra - 1
-            if spare_rows < 1 or 2 * log_choices > spare_rows * math.log(self.n):
-                return self.idle + min(self.forced + extra - 1, self.n - 2)
-        return self.idle + min(self.forced + self.free, self.n - 2)
+        spare_rows = self.n - degrees - self.intercept
+        log_choices = (
+            math.lgamma(self.free + 1) - math.lgamma(extra + 1) - math.lgamma(self.free - extra + 1)
+        )
+        return spare_rows > 0 and 2 * log_choices <= spare_rows * math.log(self.n)
 
 
 def formula(name: str, search: PathSearch) -> Formula:
-    problem, idle = search.problem.plain, len(search.dependence.idle)
-    n, p, forced = problem.n, problem.p, len(problem.include)
+    problem = search.problem.plain
+    n, p, intercept = problem.n, problem.p, int(problem.fit_intercept)
     noise = math.nan
     if name == "cp":
-        spare_rows = n - (examine(problem) if search.problem.ridge else search.dependence).rank - 1
-        if spare_rows < 1:
+        rank = (examine(problem) if search.problem.ridge else search.dependence).rank
+        if (spare_rows := n - rank - intercept) < 1:
             raise InputError(
                 f"Cp takes the noise from the fit on all columns, which {n} rows and "
                 f"{p} columns leave no room for; use ebic or cv",
                 "criterion",
             )
         noise = max(reduced_rows(problem).rss, PERFECT) / spare_rows
-    return Formula(name, n, forced - idle, idle, p - forced, problem.tss, noise)
+    forced, degrees = search.forced, search.degrees(search.base)
+    free = problem.groups.count - forced
+    return Formula(name, n, intercept, forced, degrees, free, problem.tss, noise)

@@ -70,7 +70,7 @@ def cross_validate(
     folds = min(options.folds, n)
     fold_of_row = np.random.default_rng(options.seed).permutation(n) % folds
     allowance = max(seconds, 1e-9) / math.ceil(folds / options.jobs)
-    own = replace(options, time_limit=allowance, jobs=1, validate=False)
+    own = replace(options, time_limit=allowance, jobs=1, validate=False, n_best=1)
 
     name = "validation fold" if options.validate else "fold"
 
@@ -81,7 +81,7 @@ def cross_validate(
             np.flatnonzero(rows) for rows in (fold_of_row != fold, fold_of_row == fold)
         )
         within = _Within(f"{name} {fold + 1}", watcher)
-        return procedure(Fold(sample.rows(training), sample.rows(test), own, within))
+        return procedure(Fold(*sample.split(training, test), own, within))
 
     results = spread(run, range(folds), options.jobs, observer)
     weights = np.bincount(fold_of_row, sample.weights)[list(results)]

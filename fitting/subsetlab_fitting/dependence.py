@@ -56,7 +56,7 @@ def examine(problem: Problem) -> Dependence:
     # Row j of R⁻¹ has the norm 1 / (the distance of column j from all the others).
     is_close = np.linalg.norm(np.linalg.inv(R), axis=1) * _NEAR > 1
     return Dependence(
-        rank=problem.n - 1 if is_wide else len(order),
+        rank=problem.n - problem.fit_intercept if is_wide else len(order),
         combinations=combinations,
         idle=np.setdiff1d(forced, order).tolist(),
         nearly_dependent=sorted(order[is_close].tolist()),

@@ -1,5 +1,6 @@
 """The path over sizes as a figure: the criterion above, and which columns are in below."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,10 +17,11 @@ _BLUE, _ORANGE = "#0072b2", "#d55e00"
 
 
 def path_figure(selection: Selection, names: Sequence[str], target: str) -> Figure:
-    in_order_of_entry = dict.fromkeys(j for model in selection.models for j in model.support)
-    chosen_first = sorted(in_order_of_entry, key=lambda j: j not in selection.chosen.support)
+    """`names` has, for each column, the term that it belongs to."""
+    in_order_of_entry = dict.fromkeys(term for model in selection.models for term in model.terms)
+    chosen_first = sorted(in_order_of_entry, key=lambda term: term not in selection.chosen.terms)
     shown = set(chosen_first[:_MOST_ROWS])
-    columns = [j for j in in_order_of_entry if j in shown]
+    columns = [term for term in in_order_of_entry if term in shown]
 
     heights = (2.4, 0.6 + 0.21 * len(columns))
     figure = Figure(figsize=(8, sum(heights) + 0.8), layout="constrained")
@@ -52,28 +54,31 @@ def _draw_scores(axes: Axes, selection: Selection) -> None:
 
 
 def _draw_members(
-    axes: Axes, selection: Selection, columns: Sequence[int], names: Sequence[str]
+    axes: Axes, selection: Selection, columns: Sequence[str], names: Sequence[str]
 ) -> None:
-    cells = [
-        (model.k, columns.index(j), slope)
+    widths = Counter(names)
+    cells = {
+        (model.k, columns.index(names[j]), np.sign(slope) if widths[names[j]] == 1 else 2)
         for model in selection.models
         for j, slope in zip(model.support, model.coef, strict=True)
-        if j in columns
-    ]
-    sizes, rows, slopes = np.array(cells).reshape(-1, 3).T
+        if names[j] in columns
+    }
+    sizes, rows, signs = np.array(sorted(cells)).reshape(-1, 3).T
     for which, marker, colour, label in (
-        (slopes >= 0, "^", _BLUE, "positive coefficient"),
-        (slopes < 0, "v", _ORANGE, "negative"),
+        ((signs == 0) | (signs == 1), "^", _BLUE, "positive coefficient"),
+        (signs < 0, "v", _ORANGE, "negative"),
+        (signs == 2, "s", "0.45", "several columns"),
     ):
-        axes.scatter(sizes[which], rows[which], marker=marker, color=colour, label=label)
-    axes.set_yticks(range(len(columns)), [_short(names[j]) for j in columns], parse_math=False)
+        if which.any() or marker != "s":
+            axes.scatter(sizes[which], rows[which], marker=marker, color=colour, label=label)
+    axes.set_yticks(range(len(columns)), [_short(term) for term in columns], parse_math=False)
     axes.set_ylim(len(columns), -1)
     axes.set_xlim(selection.models[0].k - 0.6, selection.models[-1].k + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True, min_n_ticks=1))
     axes.set_xlabel(f"size k (chosen: {selection.chosen.k})")
     axes.grid(axis="y", color="0.92")
     axes.set_axisbelow(True)
-    axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    axes.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def _short(name: str) -> str:

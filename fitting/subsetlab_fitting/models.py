@@ -8,10 +8,11 @@ from subsetlab_solvers.contract import Floats
 
 @dataclass(frozen=True)
 class Model:
-    """The best set found with at most k columns, fitted in the data's own units.
+    """The best set found with at most k `terms`, which are columns, factors or groups.
 
     `score` is the criterion's value, or None where the size is too large for it to mean anything.
     `objective` is RSS plus the ridge penalty, and no set of this size has one below `lower_bound`.
+    `alternatives` are the next best sets of this size. One is `optimal` if its rank is proven.
     """
 
     k: int
@@ -24,6 +25,8 @@ class Model:
     score: float | None
     objective: float
     lower_bound: float | None
+    terms: tuple[str, ...]
+    alternatives: tuple["Model", ...] = ()
 
 
 @dataclass(frozen=True)

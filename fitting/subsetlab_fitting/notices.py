@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from subsetlab_core.wording import counted, listed
+from subsetlab_fitting.criteria import LABELS
 from subsetlab_fitting.cross_validation import CrossValidation
 from subsetlab_fitting.models import Model
 from subsetlab_fitting.path import PathSearch, Step
@@ -20,10 +21,16 @@ def about_columns(search: PathSearch, names: Sequence[str]) -> Iterator[str]:
         )
     if constant := [j for j in range(problem.p) if not problem.scales[j] and j not in idle]:
         yield f"Constant, and so never chosen: {_named(constant, names)}."
-    dependent = sorted(search.dependence.combinations.keys() - set(idle))
+    labels, combinations = problem.groups.labels, search.dependence.combinations
+    dependent = [
+        j
+        for j in sorted(combinations.keys() - set(idle))
+        if (labels[combinations[j]] != labels[j]).any()
+    ]
+    effect = "a model with them all gives it 0" if problem.is_grouped else "no model holds them all"
     for j in dependent[:_MOST_EXPLAINED]:
-        parts = _named(search.dependence.combinations[j], names)
-        yield f"{names[j]} is linearly dependent on {parts}; no model holds them all."
+        parts = _named(combinations[j], names)
+        yield f"{names[j]} is linearly dependent on {parts}; {effect}."
     if rest := dependent[_MOST_EXPLAINED:]:
         yield f"Also linearly dependent on earlier columns: {_named(rest, names)}."
 
@@ -31,7 +38,7 @@ def about_columns(search: PathSearch, names: Sequence[str]) -> Iterator[str]:
 def about_sizes(
     search: PathSearch, path: Mapping[int, Step], asked: Iterable[int]
 ) -> Iterator[str]:
-    solver, forced = search.solver, len(search.problem.include)
+    solver, forced = search.solver, search.forced
     if skipped := sorted({k for k in asked if k < forced}):
         yield f"Skipped {_size_list(skipped)}: the {forced} forced columns count in k."
     replaced = [k for k, step in path.items() if step.replaced and step.finished]
@@ -40,13 +47,13 @@ def about_sizes(
             f"At {_size_list(replaced)}, the answer of {solver.name} fitted worse than a smaller "
             "set. That set is shown in its place, extended by forward selection."
         )
-    if short := [k for k, step in path.items() if len(step.fit.support) < k]:
-        most = max(len(path[k].fit.support) for k in short)
+    if short := [k for k, step in path.items() if search.size(step.fit) < k]:
+        most = max(search.size(path[k].fit) for k in short)
         if search.is_perfect(path[short[-1]].fit):
             reason = f"the fit is already perfect with {most}"
-        elif most == search.problem.p:
+        elif most == search.problem.groups.count:
             reason = f"there are only {most} to choose from"
-        elif most == search.largest:
+        elif most == search.largest and not search.problem.is_grouped:
             reason = f"the columns have rank {search.dependence.rank}"
         else:
             reason = "the rest add nothing, or are numerically dependent on those chosen"
@@ -60,6 +67,11 @@ def about_scores(models: Sequence[Model], n: int) -> Iterator[str]:
             f"The criterion passes over {_size_list(unjudged)}: with only {n} rows, "
             f"so many columns would fit noise as well.{rest}"
         )
+
+
+def about_choice(models: Sequence[Model], chosen: Model, criterion: str) -> Iterator[str]:
+    if chosen.k == 0 and len(models) > 1:
+        yield f"Nothing predicts the target: by {LABELS[criterion]}, the empty model is best."
 
 
 def about_ridge(search: PathSearch, criterion: str, sizes: int) -> Iterator[str]:

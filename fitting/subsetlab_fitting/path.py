@@ -3,9 +3,11 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+
+import numpy as np
 
 from subsetlab_fitting.dependence import examine
 from subsetlab_fitting.inputs import Observer, Options
@@ -19,8 +21,7 @@ from subsetlab_solvers.problem.ridge import with_ridge
 from subsetlab_solvers.problem.scoring import Fit, score
 from subsetlab_solvers.registry import get_solver
 from subsetlab_solvers.runtime.ledger import Supervisor
-from subsetlab_solvers.stepwise.active_set import ActiveSet
-from subsetlab_solvers.stepwise.fs import forward
+from subsetlab_solvers.stepwise.fs import extensions
 
 # The time limit of a solver that might otherwise never end.
 _DEFAULT_SECONDS = 60.0
@@ -32,7 +33,7 @@ class Step:
 
     `finished` is false if time ran out first. `replaced` says that the solver's own answer gave
     way to a smaller size's set, extended. `refuted` says that this beat the solver's proof.
-    No set of this size has an objective below `lower_bound`.
+    No set of this size has an objective below `lower_bound`. `others` are the runners-up.
     """
 
     fit: Fit
@@ -41,6 +42,7 @@ class Step:
     replaced: bool = False
     refuted: bool = False
     lower_bound: float | None = None
+    others: Sequence["Step"] = ()
 
 
 def time_allowed(options: Options) -> float:
@@ -73,6 +75,9 @@ class PathSearch:
         self.seconds_left = seconds
         # The size of a set that spans all the columns, and the fit on the forced ones alone.
         self.largest = self.dependence.rank + len(self.dependence.idle)
+        if problem.is_grouped:
+            self.largest = problem.size([*np.flatnonzero(problem.scales), *problem.include])
+        self.forced, self._n_best = problem.size(problem.include), options.n_best
         self.base = score(problem, problem.include)
         self._seed, self._jobs, self._observer = options.seed, options.jobs, observer
         self._answers: dict[int, Step] = {}
@@ -108,12 +113,19 @@ class PathSearch:
     def is_perfect(self, fit: Fit) -> bool:
         return fit.objective <= PERFECT * self.problem.tss
 
-    def additions(self, start: Fit, k: int) -> Iterator[tuple[int, float]]:
-        """Forward selection from `start` up to size k: each column, and objective / TSS with it."""
-        active = ActiveSet(with_fewer_rows(self.problem), k)
-        active.extend(start.support.tolist())
-        for _, j in zip(range(len(start.support), k), forward(active), strict=False):
-            yield j, active.rss_with(j)
+    def size(self, fit: Fit) -> int:
+        return self.problem.size(fit.support)
+
+    def degrees(self, fit: Fit) -> int:
+        """How many of its columns are independent."""
+        if not self.problem.is_grouped:
+            return len(fit.support) - len(self.dependence.idle)
+        plain = score(self.problem.plain, fit.support) if self.problem.ridge else fit
+        return int(np.count_nonzero(plain.coef))
+
+    def additions(self, start: Fit, k: int) -> Iterator[tuple[list[int], float]]:
+        """Forward selection from `start` up to size k: the new columns, and objective / TSS."""
+        return extensions(with_fewer_rows(self.problem), start.support, k)
 
     def _search(self, sizes: list[int]) -> None:
         """Each batch of sizes gets an equal share of the time left. With one job, each size does.
@@ -154,17 +166,22 @@ class PathSearch:
             seed=self._seed,
             cpu_limit=seconds,
             supervisor=_WallClock(observer),
+            n_best=self._n_best,
         )
 
     def _keep(self, k: int, solution: Solution) -> bool:
         """Keep the better of this and an earlier try. Returns whether it finished."""
         earlier, finished = self._answers[k], solution.stop_reason != "cpu_limit"
-        fit = solution if finished or solution.objective < earlier.fit.objective else earlier.fit
+        others = [Step(each, each.stop_reason == "optimal") for each in solution.alternatives]
+        is_kept = finished or solution.objective < earlier.fit.objective
+        fit, runners_up = (solution, others) if is_kept else (earlier.fit, earlier.others)
         bounds = [
             bound for bound in (solution.lower_bound, earlier.lower_bound) if bound is not None
         ]
         proven = solution.stop_reason == "optimal"
-        self._answers[k] = Step(fit, proven, finished, lower_bound=max(bounds, default=None))
+        self._answers[k] = Step(
+            fit, proven, finished, lower_bound=max(bounds, default=None), others=runners_up
+        )
         return finished
 
     def _best_known(self, k: int, previous: Fit) -> Step:
@@ -181,7 +198,10 @@ class PathSearch:
         if not (may_replace or own.proven or own.lower_bound):
             return own
         rival = previous
-        support = [*previous.support.tolist(), *(j for j, _ in self.additions(previous, k))]
+        support = [
+            *previous.support.tolist(),
+            *(j for new, _ in self.additions(previous, k) for j in new),
+        ]
         if sorted(support) != own.fit.support.tolist():
             rival = min(score(self.problem, support), previous, key=lambda fit: fit.objective)
         margin = PROOF_TOLERANCE * own.fit.objective + ROUNDING * self.problem.tss
@@ -192,10 +212,16 @@ class PathSearch:
             or previous.objective < own.fit.objective
         )
         if may_replace and is_better:
-            return replace(own, fit=rival, replaced=True, refuted=refuted)
+            others = [Step(own.fit), *own.others] if own.others else []
+            others = [
+                each for each in others if not np.array_equal(each.fit.support, rival.support)
+            ]
+            return replace(
+                own, fit=rival, replaced=True, refuted=refuted, others=others[: self._n_best - 1]
+            )
         return replace(own, refuted=refuted)
 
     def _is_unbeatable(self, fit: Fit, k: int) -> bool:
         """Whether no set of size k can fit better, which then needs no solver to say so."""
-        spans_all = len(fit.support) == self.largest and not self.dependence.nearly_dependent
-        return spans_all or self.is_perfect(fit) or k == len(self.problem.include)
+        spans_all = self.size(fit) == self.largest and not self.dependence.nearly_dependent
+        return spans_all or self.is_perfect(fit) or k == self.forced

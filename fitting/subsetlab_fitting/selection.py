@@ -1,6 +1,7 @@
 """From a sample to a model of each size and a choice among them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +19,8 @@ from subsetlab_fitting.path import PathSearch, Step, time_allowed
 from subsetlab_fitting.tuning import Tuned, tune
 from subsetlab_fitting.warm_paths import warm_path
 from subsetlab_solvers.contract import Floats
-from subsetlab_solvers.problem.inputs import checked_integer, checked_ridge
+from subsetlab_solvers.problem.inputs import checked_integer, checked_n_best, checked_ridge
+from subsetlab_solvers.problem.scoring import Fit
 from subsetlab_solvers.registry import get_solver
 from subsetlab_solvers.runtime.warmup import warm_up
 
@@ -35,7 +37,7 @@ def requested_sizes(k: object) -> list[int] | None:
     """The sizes that k names, or None for "auto"."""
     if isinstance(k, str) and k.strip().lower() == "auto":
         return None
-    return parse_sizes(list(k) if isinstance(k, range | tuple | np.ndarray) else k)
+    return parse_sizes(list(k) if isinstance(k, range | tuple | np.ndarray) else k, smallest=0)
 
 
 def select(sample: Sample, options: Options, observer: Observer | None = None) -> Selection:
@@ -71,12 +73,13 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
     criterion, plain = criterion_name(options.criterion, n, p), sample.problem()
     if plain.null_rss and plain.tss < 1e-300:
         raise InputError("the target's sum of squares is beyond floating point; change its units")
-    asked = options.sizes and {k for k in options.sizes if k >= len(sample.forced)}
+    asked = options.sizes and {k for k in options.sizes if k >= len(sample.terms(sample.forced))}
     own_seconds, validation, k = seconds / 2 if criterion == "cv" else seconds, None, None
+    errors: dict[int, float] = {}
     if options.ridge == "auto":
         tuned = tune(sample, options, observer, seconds / 2)
         search = PathSearch(plain, tuned.ridge, options, observer, own_seconds)
-        scores, validation, k = tuned.errors, tuned.validation, tuned.k
+        errors, validation, k = tuned.errors, tuned.validation, tuned.k
         path = search.path(asked) if asked else _tuned_path(search, tuned, options)
     else:
         search = PathSearch(plain, options.ridge, options, observer, own_seconds)
@@ -85,35 +88,36 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
             ("aic" if 2 * p < n else "ebic") if criterion == "cv" else criterion, search
         )
         path = search.path(asked) if asked else _explore(search, judge)
-        scores = _scores(path, judge)
     doubts = list(notices.doubts(search, path, sample.names, observer.stop_requested()))
     if criterion == "cv" and not validation:
         procedure = partial(solved_paths, [search.problem.ridge], list(path))
         spare_seconds = seconds / 2 + search.seconds_left
         validation = cross_validate(procedure, sample, options, observer, spare_seconds)
-        scores = dict(zip(path, validation.errors[0].tolist(), strict=True))
+        errors = dict(zip(path, validation.errors[0].tolist(), strict=True))
     if validation:
         doubts += notices.about_folds("Cross-validation", validation)
 
-    models = {size: _model(size, step, scores.get(size)) for size, step in path.items()}
-    chosen = models[k or min(models, key=lambda size: loss(criterion, scores.get(size)))]
+    score = (lambda _: None) if validation else partial(_score, search, judge)
+    models = [_model(sample, size, step, score) for size, step in path.items()]
+    models = [replace(model, score=errors[model.k]) for model in models] if validation else models
+    chosen = min(models, key=lambda m: loss(criterion, m.score) if k is None else m.k != k)
+    doubts += notices.about_choice(models, chosen, criterion)
+    models = [model for model in models if model.k or asked or model is chosen]
     remarks = [
         *notices.about_columns(search, sample.names),
         *notices.about_sizes(search, path, options.sizes or ()),
-        *notices.about_scores(list(models.values()), n),
+        *notices.about_scores(models, n),
         *notices.about_ridge(search, criterion, len(models)),
     ]
     finished = all(step.finished for step in path.values()) and (
         not validation or validation.finished
     )
-    return Selection(
-        list(models.values()), chosen, criterion, remarks, doubts, finished, search.problem.ridge
-    )
+    return Selection(models, chosen, criterion, remarks, doubts, finished, search.problem.ridge)
 
 
 def _checked(sample: Sample, options: Options) -> Options:
     """The options with what follows from them filled in."""
-    forced = len(sample.forced)
+    forced = len(sample.terms(sample.forced))
     if options.sizes is not None and max(options.sizes) < forced:
         raise InputError(f"must be at least {forced}, as the forced columns count in it", "k")
     limit = options.time_limit
@@ -126,7 +130,11 @@ def _checked(sample: Sample, options: Options) -> Options:
         raise InputError(f"must be a number or auto, not {options.ridge!r:.60}", "ridge")
     if is_tuned and (reason := get_solver(options.solver).refusal(*sample.X.shape)):
         raise InputError(reason)
-    get_solver(options.solver).check_ridge(is_tuned or checked_ridge(options.ridge))
+    get_solver(options.solver).check_able(
+        ridge=is_tuned or checked_ridge(options.ridge),
+        groups=sample.choices < len(sample.names),
+        n_best=checked_n_best(options.n_best),
+    )
     if is_tuned and criterion_name(options.criterion or "cv", *sample.X.shape) != "cv":
         raise InputError("must be cv, which is how the ridge is chosen", "criterion")
     if options.validate and len(sample.y) < _FEWEST_TO_VALIDATE:
@@ -139,7 +147,8 @@ def _tuned_path(search: PathSearch, tuned: Tuned, options: Options) -> dict[int,
     """Of a large table, a quick solver gets the chosen size alone. The others are for context."""
     sizes, traits = list(tuned.errors), search.solver.traits
     shown = sizes[: sizes.index(tuned.k) + 1 + _ABOVE]
-    if search.problem.p > _FEW_COLUMNS and traits.best_effort and not traits.open_ended:
+    is_quick = traits.best_effort and not traits.open_ended and options.n_best == 1
+    if is_quick and search.problem.groups.count > _FEW_COLUMNS:
         supports = warm_path(search.problem, shown, [], options.seed, lambda: False)
         for k, support in zip(shown, supports, strict=True):
             if k != tuned.k:
@@ -149,44 +158,41 @@ def _tuned_path(search: PathSearch, tuned: Tuned, options: Options) -> dict[int,
 
 def _explore(search: PathSearch, judge: Formula) -> dict[int, Step]:
     """The path over the sizes that could win, starting where forward selection does best."""
-    forced = len(search.problem.include)
-    smallest = max(forced, 1)
-    largest = max(min(search.largest, judge.largest_judged()), smallest)
-    if search.problem.p <= _FEW_COLUMNS:
-        return _until_perfect(search, search.path(range(smallest, largest + 1)))
+    smallest = max(search.forced, 1)
+    largest = max(min(search.largest, judge.largest_judged), smallest)
+    if search.problem.groups.count <= _FEW_COLUMNS:
+        return _until_perfect(search, search.path(range(search.forced, largest + 1)))
 
-    best, least = smallest, math.inf
-    for k, (_, unexplained) in enumerate(search.additions(search.base, largest), forced + 1):
+    best, least, degrees = smallest, math.inf, judge.forced_degrees
+    for k, (new, unexplained) in enumerate(
+        search.additions(search.base, largest), search.forced + 1
+    ):
+        degrees += len(new)
         if k > best + _GREEDY_PATIENCE:
             break
-        if (value := loss(judge.name, judge.score(k, unexplained))) < least:
+        if (value := loss(judge.name, judge.score(k, degrees, unexplained))) < least:
             best, least = k, value
 
-    path: dict[int, Step] = {}
+    path = {} if search.forced else search.path([0])
     while True:
         around = range(max(best - _BELOW, smallest), min(best + _ABOVE, largest) + 1)
         if all(k in path for k in around):
             return _until_perfect(search, path)
         path = search.path({*around, *path})
-        scores = _scores(path, judge)
-        best = min(path, key=lambda k: loss(judge.name, scores.get(k)))
+        best = min(path, key=lambda k: loss(judge.name, _score(search, judge, path[k].fit)))
 
 
 def _until_perfect(search: PathSearch, path: dict[int, Step]) -> dict[int, Step]:
-    last = next((k for k in path if search.is_perfect(path[k].fit)), max(path))
+    last = next((k for k in path if k and search.is_perfect(path[k].fit)), max(path))
     return {k: step for k, step in path.items() if k <= last}
 
 
-def _scores(path: dict[int, Step], judge: Formula) -> dict[int, float]:
-    largest, tss = judge.largest_judged(), judge.tss or 1.0
-    return {
-        k: judge.score(len(step.fit.support), step.fit.rss / tss)
-        for k, step in path.items()
-        if len(step.fit.support) <= largest
-    }
+def _score(search: PathSearch, judge: Formula, fit: Fit) -> float | None:
+    unexplained = fit.rss / (judge.tss or 1.0)
+    return judge.score(search.size(fit), search.degrees(fit), unexplained)
 
 
-def _model(k: int, step: Step, score: float | None) -> Model:
+def _model(sample: Sample, k: int, step: Step, score: Callable[[Fit], float | None]) -> Model:
     fit = step.fit
     support = tuple(fit.support.tolist())
     return Model(
@@ -197,7 +203,9 @@ def _model(k: int, step: Step, score: float | None) -> Model:
         fit.rss,
         fit.r2,
         step.proven,
-        score,
+        score(fit),
         fit.objective,
         step.lower_bound,
+        sample.terms(support),
+        tuple(_model(sample, k, other, score) for other in step.others),
     )

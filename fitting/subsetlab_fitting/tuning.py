@@ -33,7 +33,7 @@ class Tuned:
 
 def tune(sample: Sample, options: Options, observer: Observer, seconds: float) -> Tuned:
     """A solver that stands for the best set gives way to a quick search in the folds."""
-    (n, p), forced = sample.X.shape, len(sample.forced)
+    n, p, forced = len(sample.y), sample.choices, len(sample.terms(sample.forced))
     procedure = warm_paths if get_solver(options.solver).traits.best_effort else solved_paths
     deadline, most = time.monotonic() + seconds, _FIRST_MOST
     while True:
@@ -50,7 +50,7 @@ def tune(sample: Sample, options: Options, observer: Observer, seconds: float) -
 
 def _sizes(forced: int, most: int, n: int, p: int) -> list[int]:
     """Large sizes are thinned, and more so on a wide table, whose rows cannot tell them apart."""
-    extras = [0 if forced else 1]
+    extras = [0]
     while extras[-1] < most and forced + extras[-1] < p:
         extras.append(extras[-1] + max(extras[-1] // (_NEAR if p >= n else 40), 1))
     return [min(forced + extra, p) for extra in extras]

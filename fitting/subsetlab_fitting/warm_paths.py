@@ -21,7 +21,9 @@ from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
 from subsetlab_solvers.problem.ridge import with_ridge
 from subsetlab_solvers.problem.scoring import score
 from subsetlab_solvers.stepwise.active_set import ActiveSet
-from subsetlab_solvers.stepwise.fs import forward
+from subsetlab_solvers.stepwise.fs import extensions, forward
+from subsetlab_solvers.stepwise.neighbours import estimate
+from subsetlab_solvers.tabu.grouped import walk_groups
 from subsetlab_solvers.tabu.pool import Pool, partial_pool
 from subsetlab_solvers.tabu.walk import walk
 
@@ -60,10 +62,11 @@ def warm_path(
 ) -> list[Indices]:
     """A set for each of the ascending sizes, without the forced columns."""
     if not len(problem.include):
-        return list(_walks(with_fewer_rows(problem), sizes, before, seed, expired))
+        walks = _group_walks if problem.is_grouped else _walks
+        return list(walks(with_fewer_rows(problem), sizes, before, seed, expired))
     if not (free := free_part(problem)):
         return [np.empty(0, np.int64) for _ in sizes]
-    rooms = [k - len(problem.include) for k in sizes]
+    rooms = [k - problem.size(problem.include) for k in sizes]
     starts = [np.flatnonzero(np.isin(free.columns, support)) for support in before]
     return [free.columns[each] for each in warm_path(free.problem, rooms, starts, seed, expired)]
 
@@ -89,6 +92,29 @@ def _walks(
         starts = [pool.columns.searchsorted(each) for each in rivals if len(each) == k]
         start = min(starts, key=partial(_objective, pool))
         yield (last := pool.columns[walk(pool, start, _PATIENCE, random, expired).positions])
+
+
+def _group_walks(
+    problem: Problem,
+    sizes: Sequence[int],
+    before: Sequence[Indices],
+    seed: int,
+    expired: Callable[[], bool],
+) -> Iterator[Indices]:
+    groups, random = problem.groups, np.random.default_rng(seed)
+    last: list[int] = []
+    greedy = [groups.of(columns)[0] for columns, _ in extensions(problem, [], sizes[-1])]
+    for place, k in enumerate(sizes):
+        if not 0 < k <= len(greedy) or expired():
+            yield groups.columns(greedy[:k])
+            continue
+        rivals = [
+            list(dict.fromkeys([*last, *greedy]))[:k],
+            *map(groups.of, before[place : place + 1]),
+        ]
+        start = min((each for each in rivals if len(each) == k), key=partial(estimate, problem))
+        last = walk_groups(problem, start, 1, random, expired)[0]
+        yield groups.columns(last)
 
 
 def _forward(problem: Problem, k: int) -> tuple[Indices, Floats]:

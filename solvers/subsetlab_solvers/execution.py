@@ -143,7 +143,8 @@ def solve(
     in CPU seconds of search. The columns at the indices in `include` are in every set, and count
     in k. `ridge` adds λ Σ (‖x_j‖ β_j)² to the objective. `groups` has a label for each column:
     those with one label enter together, and k counts labels. With `n_best`, the next best sets are
-    in `alternatives`. Other keywords are the solver's parameters. Bad input raises `InputError`, which is a `ValueError`.
+    in `alternatives`. Other keywords are the solver's parameters. Bad input raises `InputError`,
+    which is a `ValueError`.
     """
     if not isinstance(solver, str):
         raise InputError(f"must be the name of a solver, not {solver!r:.60}", "solver")

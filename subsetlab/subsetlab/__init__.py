@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from subsetlab.client import Client
     from subsetlab.client.connection import ServiceError
     from subsetlab.client.experiment import Experiment
-    from subsetlab.estimator import BestSubsetRegressor
+    from subsetlab.estimator import BestSubsetRegressor, load
     from subsetlab_core.errors import InputError, SubsetlabError
     from subsetlab_solvers.adapters.command import command_solver
     from subsetlab_solvers.contract import Answer, Control, Params
@@ -33,13 +33,14 @@ __all__ = [
     "SubsetlabError",
     "Traits",
     "command_solver",
+    "load",
     "solve",
 ]
 
 _HOMES = {
     "subsetlab.client": ("Client",),
     "subsetlab.client.connection": ("ServiceError",),
-    "subsetlab.estimator": ("BestSubsetRegressor",),
+    "subsetlab.estimator": ("BestSubsetRegressor", "load"),
     "subsetlab.client.experiment": ("Experiment",),
     "subsetlab_solvers.contract": ("Answer", "Control", "Params"),
     "subsetlab_core.errors": ("InputError", "SubsetlabError"),

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 from typer import Exit, Option, Typer
 
 import subsetlab
-from subsetlab.commands import catalogue, datasets, experiments, fit, results, run, service
+from subsetlab.commands import catalogue, datasets, experiments, fit, predict, results, run, service
 from subsetlab.commands.console import err, printable
 from subsetlab_core.errors import InputError, SubsetlabError
 
@@ -23,7 +23,7 @@ app = Typer(
 )
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "On this machine": [run.run, fit.fit, catalogue.presets],
+    "On this machine": [run.run, fit.fit, predict.predict, catalogue.presets],
     "Running a service": [service.serve, service.worker, service.migrate],
     "Experiments, with or without a service": [
         experiments.list_,

@@ -1,9 +1,12 @@
 """Best subset selection as a scikit-learn regressor and feature selector."""
 
+import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,29 +15,33 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
+from sklearn.utils import (
+    Tags,
+    check_array,
+    check_consistent_length,
+    check_random_state,
+    column_or_1d,
+)
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from subsetlab import estimator_state
+from subsetlab.estimator_inputs import Features, checked_weights, dense, numeric_transform, prepared
 from subsetlab_core.errors import InputError
-from subsetlab_fitting.inputs import Options, Sample
-from subsetlab_fitting.models import Selection
+from subsetlab_fitting.inputs import Options
+from subsetlab_fitting.models import Model, Selection
+from subsetlab_fitting.saved import SavedModel, Training
 from subsetlab_fitting.selection import requested_sizes, select
 from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.runtime.warmup import announcing_compilation
-from subsetlab_tables.column_names import find_name, unique_names
-from subsetlab_tables.design.prepare import prepare
 from subsetlab_tables.design.transform import Transform
-from subsetlab_tables.tidy import column_names, table_from_frame
-
-Features = str | int | Iterable[str | int] | None
+from subsetlab_tables.tidy import column_names
 
 
 class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
-    """Least squares, with an intercept, on the best k columns.
+    """Least squares on the best k columns.
 
-    A DataFrame is prepared as `subsetlab fit` prepares a file: text becomes dummies, and rows
-    with missing values are dropped. Any other X must hold finite numbers.
+    A DataFrame is prepared as `subsetlab fit` prepares a file, so it may hold text and gaps. Any
+    other X must hold finite numbers, or NaN with `missing="fill"`.
 
     Parameters
     ----------
@@ -53,6 +60,25 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         of the sizes in `k`; set `k="auto"` as well to leave both to the data.
     n_jobs : int, optional
         Cores for sizes and folds; -1 for all. The answer does not depend on it.
+    whole_factors : bool, default=False
+        Whether a text column's dummies enter together, and count once in k.
+    groups : dict of name: columns, optional
+        Likewise for any columns.
+    baseline : dict of column: level, optional
+        The level that gets no dummy.
+    missing : {"auto", "drop", "fill"}, default="auto"
+        Drop the rows with gaps, or fill the gaps. "auto" drops, unless too few rows would be left.
+    n_best : int, default=1
+        Also find the next best sets of each size.
+    fit_intercept : bool, default=True
+    expand : "quadratic", optional
+        Add all squares and products.
+    categorical, literal : names or positions of columns, optional
+        Columns to take as text; text columns in which `NA` and its kin are levels.
+    na : values, optional
+        More markers of a missing value, such as -999.
+    decimal, thousands : str, optional
+        The marks in numbers that are written as text.
 
     Attributes
     ----------
@@ -65,14 +91,20 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         The λ that was used, and the RSS with its penalty.
     k_ : int
         The size chosen.
+    terms_ : list of str
+        The columns, factors and groups that it counts.
     optimal_ : bool
         Whether no set of that size fits better, by proof.
     path_ : DataFrame
         For each size tried: columns, rss, r2, optimal and the criterion's score; with a ridge,
-        also the objective.
+        also the objective; with groups, also the terms.
+    alternatives_ : DataFrame
+        The same for the runners-up, best first within each size.
     notes_, warnings_ : list of str
         How the data was read, and what was left out or should be doubted.
     """
+
+    _transform: Transform | None
 
     def __init__(
         self,
@@ -86,6 +118,18 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         random_state: int | np.random.RandomState | None = 0,
         ridge: float | Literal["auto"] = 0.0,
         n_jobs: int | None = None,
+        whole_factors: bool = False,
+        groups: Mapping[str, Features] | None = None,
+        baseline: Mapping[str | int, object] | None = None,
+        missing: Literal["auto", "drop", "fill"] = "auto",
+        n_best: int = 1,
+        fit_intercept: bool = True,
+        expand: Literal["quadratic"] | None = None,
+        categorical: Features = None,
+        literal: Features = None,
+        na: object = None,
+        decimal: str | None = None,
+        thousands: str | None = None,
     ) -> None:
         self.k = k
         self.solver = solver
@@ -96,6 +140,18 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.ridge = ridge
         self.n_jobs = n_jobs
+        self.whole_factors = whole_factors
+        self.groups = groups
+        self.baseline = baseline
+        self.missing = missing
+        self.n_best = n_best
+        self.fit_intercept = fit_intercept
+        self.expand = expand
+        self.categorical = categorical
+        self.literal = literal
+        self.na = na
+        self.decimal = decimal
+        self.thousands = thousands
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Minimise the sum of squared residuals, each times its weight, plus any penalty."""
@@ -110,16 +166,61 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
             time_limit=self.time_limit,
             ridge=self.ridge,
             jobs=1 if self.n_jobs is None else self.n_jobs,
+            n_best=self.n_best,
         )
-        read = self._read_frame if isinstance(X, pd.DataFrame) else self._read_array
-        sample, self.notes_, losses = read(X, y, sample_weight)
+        data = prepared(self, X, y, sample_weight)
         with announcing_compilation():
-            selection = select(sample, options)
-        self._keep(selection, sample.names)
-        self.warnings_ = [*losses, *selection.warnings]
-        for message in (*losses, *selection.doubts):
+            selection = select(data.sample, options)
+        whole = data.transform or numeric_transform(data.sample.names)
+        model = SavedModel.of(selection, whole, data.features, data.target, self.fit_intercept)
+        self._adopt(model)
+        self._keep_path(selection, data.sample.names)
+        self._transform = data.transform and replace(whole, terms=model.transform.terms)
+        self.notes_, self.warnings_ = list(data.notes), [*data.warnings, *selection.warnings]
+        self._is_loaded = False
+        for message in (*data.warnings, *selection.doubts):
             warnings.warn(message, stacklevel=2)
         return self
+
+    def save(self, file: str | PathLike[str]) -> None:
+        """Write the chosen model as JSON, for `subsetlab.load` and `subsetlab predict`."""
+        check_is_fitted(self)
+        training = Training(
+            k=self.k_,
+            terms=tuple(self.terms_),
+            ridge=self.ridge_,
+            fit_intercept=self.fit_intercept,
+            rss=self.rss_,
+            objective=self.objective_,
+            optimal=self.optimal_,
+            inputs=tuple(self._features),
+            candidates=tuple(self.columns_),
+        )
+        chosen = self._transform or numeric_transform(self.columns_[self._chosen])
+        coef = self.coef_[self._chosen]
+        SavedModel.assembled(chosen, coef, self.intercept_, self._target, training).write(
+            Path(file)
+        )
+
+    @property
+    def coef_(self) -> Floats:
+        """One for each of `columns_`.
+
+        scikit-learn's selectors take it for one value for each feature, and read nothing else by
+        default. Where dummies or products make that false, they get 1 for a chosen feature, else 0.
+        """
+        if "coef_" not in vars(self):
+            raise AttributeError("coef_")
+        is_selector = (
+            sys._getframe(1).f_globals.get("__name__") == "sklearn.feature_selection._base"
+        )
+        if is_selector and len(self.columns_) != len(self._features):
+            return self._support.astype(float)
+        return vars(self)["coef_"]
+
+    @coef_.setter
+    def coef_(self, value: Floats) -> None:
+        self.__dict__["coef_"] = value
 
     def predict(self, X: ArrayLike) -> Floats:
         """A DataFrame's row with a missing value in a chosen column gives NaN."""
@@ -137,7 +238,7 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         target = self._transform.target.read_target("y", pd.Series(column_or_1d(y)))
         check_consistent_length(frame, target)
         keep = self._transform.complete_rows(frame) & ~np.isnan(target)
-        weights = None if sample_weight is None else _checked_weights(sample_weight, len(frame))
+        weights = None if sample_weight is None else checked_weights(sample_weight, len(frame))
         if weights is not None:
             keep &= weights > 0
             weights = weights[keep]
@@ -155,96 +256,62 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         """The chosen columns' names, where a dummy has its own."""
         features = super().get_feature_names_out(input_features)
         codings = () if self._transform is None else self._transform.codings.values()
-        has_text = any(coding.levels for coding in codings)
-        return self.columns_[self._chosen] if has_text else features
+        is_derived = any(coding.levels for coding in codings) or len(self.columns_) > len(
+            self._features
+        )
+        return self.columns_[self._chosen] if is_derived else features
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.missing == "fill"
+        return tags
 
     def __getstate__(self) -> estimator_state.State:
         return estimator_state.packed(super().__getstate__())
 
     def __setstate__(self, state: estimator_state.State) -> None:
-        super().__setstate__(estimator_state.unpacked(state))
+        super().__setstate__(estimator_state.unpacked(state, BestSubsetRegressor().get_params()))
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
         return self._support.copy()
 
-    def _read_frame(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], list[str]]:
-        """The sample, with the notes and warnings of its preparation."""
-        validate_data(self, X, y, skip_check_array=True)
-        self._features = features = column_names(X)
-        target, weight = unique_names(["y", "sample_weight"], features)
-        added = {target: column_or_1d(y, warn=True)}
-        check_consistent_length(X, added[target])
-        if weights is not None:
-            added[weight] = _checked_weights(weights, len(X))
-        frame = X.set_axis(features, axis=1).reset_index(drop=True)
-        table = table_from_frame(pd.concat([frame, pd.DataFrame(added)], axis=1))
-        design = prepare(
-            table,
-            target,
-            include=_names(self.include, features, "include"),
-            exclude=_names(self.exclude, features, "exclude"),
-            weights=None if weights is None else weight,
-        )
-        self._transform: Transform | None = design.transform
-        return Sample.of(design), [*table.notes, *design.notes], list(design.warnings)
-
-    def _read_array(self, X: Any, y: Any, weights: Any) -> tuple[Sample, list[str], list[str]]:
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
-        numbered = [f"x{j}" for j in range(X.shape[1])]
-        self._features = features = list(getattr(self, "feature_names_in_", numbered))
-        self._transform = None
-        included, excluded = (
-            {find_name(name, features, field) for name in _names(given, features, field)}
-            for field, given in (("include", self.include), ("exclude", self.exclude))
-        )
-        if both := included & excluded:
-            raise InputError(f"{min(both)!r} cannot be forced in: it is excluded", "include")
-        names = [name for name in features if name not in excluded]
-        if not names:
-            raise InputError("no column is left to predict from", "exclude")
-        sample = Sample(
-            X[:, [name not in excluded for name in features]] if excluded else X,
-            y.astype(np.float64),
-            names,
-            None if weights is None else _checked_weights(weights, len(y)),
-            forced=tuple(j for j, name in enumerate(names) if name in included),
-        )
-        if sample.weights is not None and not sample.weights.all():
-            sample = sample.rows(np.flatnonzero(sample.weights))
-        return sample, [], []
-
-    def _keep(self, selection: Selection, names: Sequence[str]) -> None:
+    def _adopt(self, model: SavedModel) -> None:
         """Set the fitted attributes. They cover every feature, even one that was left out."""
-        model = selection.chosen
-        sources = names if self._transform is None else self._transform.sources
-        terms_of: dict[str, list[str]] = {feature: [] for feature in self._features}
-        for name, source in zip(names, sources, strict=True):
-            terms_of[source].append(name)
-        columns = [name for feature, terms in terms_of.items() for name in terms or [feature]]
-        chosen_names = {names[j] for j in model.support}
-        chosen_sources = {sources[j] for j in model.support}
-        self._chosen = np.array([name in chosen_names for name in columns])
-        self._support = np.array([feature in chosen_sources for feature in self._features])
-        if self._transform is not None:
-            terms = tuple(self._transform.terms[j] for j in model.support)
-            self._transform = replace(self._transform, terms=terms)
+        training, transform = model.training, model.transform
+        self._features, self._target = list(training.inputs), model.target
+        self.columns_ = np.array(training.candidates, dtype=object)
+        self._chosen = pd.Index(self.columns_).isin([term.name for term in transform.terms])
+        self._support = pd.Index(self._features).isin(transform.needed)
+        coef = np.zeros(len(self.columns_))
+        coef[self._chosen] = model.coef
+        self.coef_, self.intercept_, self.terms_ = coef, model.intercept, list(training.terms)
+        self.rss_, self.objective_, self.ridge_ = training.rss, training.objective, training.ridge
+        self.k_, self.optimal_ = training.k, training.optimal
 
-        self.columns_ = np.array(columns, dtype=object)
-        self.coef_ = np.zeros(len(columns))
-        self.coef_[self._chosen] = model.coef
-        self.intercept_, self.rss_ = model.intercept, model.rss
-        self.ridge_, self.objective_ = selection.ridge, model.objective
-        self.k_, self.optimal_ = model.k, model.optimal
-        self.path_ = pd.DataFrame(
-            [
-                (m.k, [names[j] for j in m.support], m.rss, m.r2, m.optimal, m.score)
-                for m in selection.models
-            ],
-            columns=["k", "columns", "rss", "r2", "optimal", "score"],
-        ).set_index("k")
-        if self.ridge:
-            self.path_["objective"] = [m.objective for m in selection.models]
+    def _keep_path(self, selection: Selection, names: Sequence[str]) -> None:
+        def frame(models: Iterable[Model]) -> pd.DataFrame:
+            rows = [
+                (
+                    m.k,
+                    [names[j] for j in m.support],
+                    m.rss,
+                    m.r2,
+                    m.optimal,
+                    m.score,
+                    m.objective,
+                    list(m.terms),
+                )
+                for m in models
+            ]
+            columns = ["k", "columns", "rss", "r2", "optimal", "score", "objective", "terms"]
+            unused = ["objective"] * (not self.ridge) + ["terms"] * (
+                not (self.whole_factors or self.groups)
+            )
+            return pd.DataFrame(rows, columns=columns).set_index("k").drop(columns=unused)
+
+        self.path_ = frame(selection.models)
+        self.alternatives_ = frame(other for m in selection.models for other in m.alternatives)
 
     def _predicted(self, chosen_columns: Floats) -> Floats:
         return chosen_columns @ self.coef_[self._chosen] + self.intercept_
@@ -253,39 +320,33 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if self._transform is not None:
             return self._transform.apply(self._new_rows(X))
-        X = validate_data(self, X, dtype=dtype, reset=False, ensure_min_samples=0)
+        X = validate_data(self, dense(X), dtype=dtype, reset=False, ensure_min_samples=0)
         return X[:, self._support]
 
     def _new_rows(self, X: Any) -> pd.DataFrame:
-        if not isinstance(X, pd.DataFrame):
+        if not isinstance(X := dense(X), pd.DataFrame):
             # Without `object`, NumPy turns the numbers in a list that also has text into strings.
             dtype = None if isinstance(X, np.ndarray) else object
             X = check_array(X, dtype=dtype, ensure_all_finite=False, ensure_min_samples=0)
+        elif self._is_loaded and set(column_names(X)) & set(self._features):
+            return X
         validate_data(self, X, reset=False, skip_check_array=True)
         return pd.DataFrame(X).set_axis(self._features, axis=1)
 
 
-def _names(given: Features, features: Sequence[str], field: str) -> list[str]:
-    if given is None:
-        return []
-    names = []
-    for item in [given] if isinstance(given, str) or not isinstance(given, Iterable) else given:
-        is_position = isinstance(item, Integral) and not isinstance(item, bool)
-        if isinstance(item, str):
-            names.append(item)
-        elif is_position and -len(features) <= item < len(features):
-            names.append(features[item])
-        else:
-            reason = f"{item!r} is neither a name nor a position below {len(features)}"
-            raise InputError(reason, field)
-    return names
+def load(file: str | PathLike[str]) -> BestSubsetRegressor:
+    """The estimator that `save` or `subsetlab fit --save` wrote. No code in the file is run.
 
-
-def _checked_weights(given: Any, n: int) -> Floats:
-    given = np.full(n, given) if np.isscalar(given) else given
-    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
-    if weights.shape != (n,):
-        raise InputError(f"has the shape {weights.shape}, but X has {n} rows", "sample_weight")
-    if (weights < 0).any() or not weights.any():
-        raise InputError("weights must not be negative, nor all zero", "sample_weight")
-    return weights
+    It finds the columns that it needs in a DataFrame by name, in any order.
+    """
+    saved = SavedModel.read(Path(file))
+    training = saved.training
+    model = BestSubsetRegressor(
+        training.k, ridge=training.ridge, fit_intercept=training.fit_intercept
+    )
+    model._adopt(saved)
+    model._transform, model._is_loaded = saved.transform, True
+    model.n_features_in_ = len(training.inputs)
+    if list(training.inputs) != [f"x{j}" for j in range(len(training.inputs))]:
+        model.feature_names_in_ = np.array(training.inputs, dtype=object)
+    return model

@@ -20,10 +20,13 @@ def packed(attributes: State) -> State:
     return state
 
 
-def unpacked(state: State) -> State:
-    attributes: State = {"ridge": 0.0, "n_jobs": None} | state
+def unpacked(state: State, defaults: State) -> State:
+    """An earlier release lacked some parameters, which get their `defaults`."""
+    attributes: State = defaults | state
     if "rss_" in state:
-        attributes = {"ridge_": 0.0, "objective_": state["rss_"]} | attributes
+        terms = list(state["columns_"][state["_chosen"]])
+        fitted = {"ridge_": 0.0, "objective_": state["rss_"], "terms_": terms}
+        attributes = fitted | {"_target": "y", "_is_loaded": False} | attributes
     if attributes.pop("_format_version", 1) > _VERSION:
         raise InputError("the estimator was pickled by a newer subsetlab; upgrade this one")
     if "_encoding" in attributes:

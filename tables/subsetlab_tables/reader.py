@@ -66,7 +66,7 @@ def read_table(
     reader = import_module(f"{__package__}.formats.{_MODULES[kind]}")
     with _failures_explained(filename, kind):
         table = reader.read(content, options, max_bytes)
-    return replace(table, notes=(*table.notes[:1], *unpacking, *table.notes[1:]))
+    return replace(table, notes=(*table.notes[:1], *unpacking, *table.notes[1:]), na=options.na)
 
 
 def _load(path: Path) -> bytes:

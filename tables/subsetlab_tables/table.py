@@ -17,8 +17,8 @@ class Table:
     `notes` say how the file was read. `styles` say how numbers were written, for the columns
     parsed from text that showed it. `orders` has the levels that occur in a factor, in the order
     that its source declares. `markers` has, for a column of text, a cell such as `NA` that was
-    taken as missing and that the option `literal` would keep. The stored form has only the frame
-    and the notes.
+    taken as missing and that the option `literal` would keep. `na` are the markers that the user
+    added. The stored form has only the frame and the notes.
     """
 
     frame: pd.DataFrame
@@ -26,3 +26,4 @@ class Table:
     styles: Mapping[str, NumberStyle] = field(default_factory=dict)
     orders: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     markers: Mapping[str, str] = field(default_factory=dict)
+    na: tuple[str, ...] = ()

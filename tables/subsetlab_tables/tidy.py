@@ -1,6 +1,7 @@
 """From the columns that any reader found to a table of numbers and text."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -22,7 +23,7 @@ def table_from_frame(frame: pd.DataFrame, options: ReadOptions = DETECT_EVERYTHI
     kinds = zip(column_names(frame), frame.dtypes, strict=True)
     categories = [name for name, kind in kinds if isinstance(kind, pd.CategoricalDtype)]
     options = options.model_copy(update={"categorical": (*options.categorical, *categories)})
-    return tidy(numbered(frame), options, [])
+    return replace(tidy(numbered(frame), options, []), na=options.na)
 
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,46 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from typer import Typer
 from typer.testing import CliRunner
 
+from fit_command import app, each, fit_file, run, warned
 from fitting import OPTIMA, brute_force, hard, least_squares, planted, powers, precise_rss
 from published import data_file
-from subsetlab.commands.fit import fit as fit_command
 from subsetlab_core.errors import InputError
-
-app = Typer()
-app.command()(fit_command)
-
-
-def run(path, flags):
-    return CliRunner().invoke(app, [str(path), *flags], catch_exceptions=False)
-
-
-def fit_file(path, *flags):
-    return json.loads(run(path, [*flags, "--json"]).stdout, parse_constant=pytest.fail)
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(frame):
-        frame.to_csv(tmp_path / "table.csv", index=False)
-        return tmp_path / "table.csv"
-
-    return save
-
-
-@pytest.fixture
-def fit(saved):
-    return lambda frame, *flags: fit_file(saved(frame), "--target", "y", *flags)
-
-
-def each(result, key):
-    return [model[key] for model in result["models"]]
-
-
-def warned(result, *words):
-    return any(all(word in warning for word in words) for warning in result["warnings"])
 
 
 def assert_published(result, name):
@@ -252,7 +218,7 @@ def test_a_tuned_and_validated_fit_says_what_it_chose(fit, saved, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("-k 0", "k: sizes run from 1"),
+        ("-k 0..100001", "k: sizes run from 0"),
         ("-k 1 --include c0,c1", "k: must be at least 2"),
         ("--criterion bics", "did you mean 'bic'"),
         ("--criterion cv --folds 1", "folds: must be"),

@@ -72,3 +72,18 @@ def precise_rss(frame):
         rows = np.array([[Decimal(v) for v in (1, *row)] for row in frame.to_numpy().tolist()])
         visit(eliminate(rows.T @ rows, 0), (), 0)
     return found
+
+
+def sites(seed, n=70):
+    """Two numbers and three factors. One level is rare, and two factors have the same gaps."""
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame(random.standard_normal((n, 2)), columns=["a", "b"])
+    y = frame["a"] + random.standard_normal(n)
+    for name, levels in ("site", "pqrs"), ("soil", "uvw"), ("crew", "mn"):
+        codes = random.integers(len(levels), size=n)
+        frame[name] = np.array(list(levels))[codes]
+        y += random.standard_normal(len(levels))[codes]
+    frame.loc[0, "site"] = "o"
+    frame.loc[5:10, ["soil", "crew"]] = None
+    frame.loc[20:23, "a"] = np.nan
+    return frame.assign(y=y)

@@ -53,7 +53,7 @@ def test_dummies_take_their_columns_place_with_unique_names():
     design = prepare(table(a=["red", "Green", "blue"] * 4, ared=range(N)), "y")
     assert design.columns == ("aGreen", "ared.1", "b", "ared")
     assert design.X[:3, :2].tolist() == [[0, 1], [1, 0], [0, 0]]
-    assert design.transform.sources == ("a", "a", "b", "ared")
+    assert design.transform.needed == ["a", "b", "ared"]
     assert "against 'blue'" in design.notes[-1]
 
 

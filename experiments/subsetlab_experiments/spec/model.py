@@ -115,7 +115,10 @@ class ProblemSpec(_Part):
     expand: Literal["quadratic"] | None = None
     read: ReadOptions | None = None
     k: Annotated[
-        list[int], BeforeValidator(parse_sizes, json_schema_input_type=int | str | list[int | str])
+        list[int],
+        BeforeValidator(
+            lambda k: parse_sizes(k), json_schema_input_type=int | str | list[int | str]
+        ),
     ]
     ridge: Annotated[list[Ridge], _AXIS, _one_or_many(Ridge), _DISTINCT] = Field(
         [0.0],

@@ -1,7 +1,7 @@
 """Branch and bound over whole groups, by Gram–Schmidt on the reduced rows.
 
 A node has some groups fixed in, and projected out of the free ones. It gathers as many weak free
-groups as still leave the RSS above the cutoff when they are all added. Any set below the cutoff must
+groups as leave the RSS above the cutoff when they are all added. Any set below the cutoff must
 then hold one of the others, so the node branches on those: each in, with the ones before it out.
 Rounding that is mistaken for a direction only lowers an RSS here, and so prunes nothing wrongly.
 """
@@ -79,14 +79,14 @@ def _child(node: _Node, fixed: int, free: Indices) -> _Node:
     width = node.vectors.shape[1]
     vectors, left = np.empty((starts[-1] + 1, width)), np.empty(len(free))
     basis = np.empty((min(len(node.vectors), width) + 1, width))
-    rank = _extend(basis, np.int64(0), node.vectors[node.starts[fixed] : node.starts[fixed + 1]])
+    rank = _extend(basis, 0, node.vectors[node.starts[fixed] : node.starts[fixed + 1]])
     _project(node.vectors[-1], basis[:rank], vectors[-1])
     spare = np.empty(width)
     for a, i in enumerate(free):
         for row in range(starts[a + 1] - starts[a]):
             _project(node.vectors[node.starts[i] + row], basis[:rank], vectors[starts[a] + row])
     for a in range(len(free)):
-        rank = _extend(basis, np.int64(0), vectors[starts[a] : starts[a + 1]])
+        rank = _extend(basis, 0, vectors[starts[a] : starts[a + 1]])
         left[a] = _project(vectors[-1], basis[:rank], spare)
     return _Node(vectors, starts, node.groups[free], left)
 
@@ -97,7 +97,7 @@ def _strong_first(node: _Node, best_first: Indices, limit: float) -> tuple[Indic
     width = node.vectors.shape[1]
     basis = np.empty((min(len(node.vectors), width) + 1, width))
     z, trial = node.vectors[-1].copy(), np.empty(width)
-    order, weak, rank = best_first.copy(), len(best_first), np.int64(0)
+    order, weak, rank = best_first.copy(), len(best_first), 0
     for place in range(len(order) - 1, -1, -1):
         i = order[place]
         grown = _extend(basis, rank, node.vectors[node.starts[i] : node.starts[i + 1]])

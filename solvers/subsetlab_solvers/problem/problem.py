@@ -33,8 +33,8 @@ class Problem:
     kept. Every array is shared between runs, and read-only. The caller's X is not copied, so it
     must not change while the problem is in use.
 
-    The keywords are internal. Each row is multiplied by the root of its positive weight. Columns with
-    the same label in `groups` enter together, and the groups of those in `include` are in every set.
+    The keywords are internal. Each row is multiplied by the root of its positive weight. Columns
+    with one label in `groups` enter together, and `include` forces in their whole groups.
     """
 
     ridge = 0.0

@@ -27,6 +27,11 @@ def swaps(problem: Problem, members: Support) -> Floats:
     return _table(problem, members, len(members))
 
 
+def estimate(problem: Problem, members: Support) -> float:
+    """The RSS of a set itself; infinite if its last group adds nothing."""
+    return float(additions(problem, members[:-1])[members[-1]])
+
+
 def first_least(values: Floats) -> int:
     """The flat index of the least value, or of the first that differs from it only by rounding."""
     return int(np.argmax(values <= values.min() + 1e-11))
@@ -57,7 +62,7 @@ def _diagonal_blocks(problem: Problem) -> Floats:
     groups, sizes = problem.groups, np.diff(problem.groups.starts)
     blocks = np.zeros((problem.p, sizes.max()))
     blocks[:, 0] = problem.diagonal
-    for group in np.flatnonzero(sizes > 1):
+    for group in np.flatnonzero(sizes > 1).tolist():
         vectors = problem.stacked(columns := groups.columns([group]))[:-1]
         blocks[columns, : len(columns)] = vectors @ vectors.T
     return blocks
@@ -86,9 +91,9 @@ def _projections(rows: Floats, columns: Indices, edges: Indices) -> tuple[Floats
             T[a] /= np.sqrt(max(_dot(T[a], T[a], 0, size), DEPENDENT))
     U = np.dot(V, T.T)
     # A dependent column of another member keeps its direction in the span.
-    for a in np.flatnonzero(is_dependent):
+    for a in range(len(columns)):
         for i in range(len(edges) - 1):
-            if not edges[i] <= a < edges[i + 1]:
+            if is_dependent[a] and not edges[i] <= a < edges[i + 1]:
                 _take_out(U[columns[a]].copy(), U, edges[i], edges[i + 1])
     return V, U
 

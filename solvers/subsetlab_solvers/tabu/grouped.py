@@ -9,7 +9,7 @@ from subsetlab_solvers.contract import Answer, Control, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.ranking import Ranking
-from subsetlab_solvers.stepwise.neighbours import DOUBT, first_least, swaps
+from subsetlab_solvers.stepwise.neighbours import DOUBT, estimate, first_least, swaps
 
 # At an effort of 1, a search takes this many products, but its steps stay within these limits.
 _PRODUCTS, _STEPS = 6e8, (100, 4000)
@@ -53,12 +53,12 @@ def walk_groups(
     random: np.random.Generator,
     expired: Callable[[], bool],
 ) -> tuple[list[int], float, int]:
-    """The best groups that it moved to, their RSS, and the steps taken.
+    """The best groups that it met, their RSS, and the steps taken.
 
     A group that has moved stays put for a few steps, unless a move gives the walk's best set.
     """
     members, free_from = np.array(start, np.int64), np.zeros(problem.groups.count, np.int64)
-    best, least, step, best_step = sorted(members.tolist()), math.inf, 0, 0
+    best, least, step, best_step = sorted(members.tolist()), estimate(problem, members), 0, 0
     while step - best_step < patience and not (step and expired()):
         table = swaps(problem, members)
         is_banned = (free_from[members, None] > step) | (free_from > step)

@@ -1,5 +1,6 @@
 """`subsetlab fit`: the best subsets of one table, in this process."""
 
+import shlex
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -38,9 +39,23 @@ def fit(
     expand: Annotated[
         str | None, Option(metavar="quadratic", help="Add all squares and products.")
     ] = None,
-    k: Annotated[
-        str, _choosing("The sizes: 5, 1..10, 3,5 or auto.", "-k", "--k", metavar="SIZES")
+    whole_factors: Annotated[
+        bool, Option("--whole-factors", help="A text column's dummies enter together, as one.")
+    ] = False,
+    group: Annotated[
+        list[str] | None, Option(metavar="NAME=COLS", help="Columns that enter as one. Repeatable.")
+    ] = None,
+    baseline: Annotated[
+        list[str] | None, Option(metavar="COL=LEVEL", help="The level with no dummy. Repeatable.")
+    ] = None,
+    missing: Annotated[
+        str, Option(metavar="auto|drop|fill", help="Drop the rows with gaps, or fill the gaps.")
     ] = "auto",
+    no_intercept: Annotated[bool, Option("--no-intercept", help="Fit through the origin.")] = False,
+    k: Annotated[
+        str, _choosing("The sizes: 5, 0..10, 3,5 or auto.", "-k", "--k", metavar="SIZES")
+    ] = "auto",
+    top: Annotated[int, _choosing("Give the N best sets of each size.", metavar="N")] = 1,
     criterion: Annotated[
         str | None,
         _choosing("bic, ebic, aic, cp, adjr2 or cv (default: bic; ebic if wide).", metavar="NAME"),
@@ -68,6 +83,9 @@ def fit(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the path as .png, .svg or .pdf.")
     ] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the chosen model as JSON, for `predict`.")
+    ] = None,
     json: options.Json = False,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
@@ -77,17 +95,16 @@ def fit(
     sheet: options.Sheet = None,
     na: options.Na = None,
     categorical: options.Categorical = None,
+    literal: options.Literal_ = None,
 ) -> None:
     """Find the best columns of a table for predicting one of them."""
-    from pydantic import ValidationError
-
     from subsetlab.commands import fit_output
     from subsetlab.commands.fit_progress import watching
-    from subsetlab_core.fields import explain
     from subsetlab_fitting.inputs import Options, Sample
+    from subsetlab_fitting.saved import SavedModel
     from subsetlab_fitting.selection import requested_sizes, select
+    from subsetlab_tables.design.modelling import Modelling
     from subsetlab_tables.design.prepare import prepare
-    from subsetlab_tables.options import ReadOptions
     from subsetlab_tables.reader import read_table
 
     warn_if_unused(register_plugins(plugin), [solver], "--solver ")
@@ -101,34 +118,45 @@ def fit(
         _ridge(ridge),
         validate,
         jobs,
+        top,
     )
-    if plot:
-        _check_plot_path(plot)
-    try:
-        reading = ReadOptions.model_validate(
-            {
-                "delimiter": delimiter,
-                "decimal": decimal,
-                "thousands": thousands,
-                "encoding": encoding,
-                "header_row": header_row,
-                "sheet": sheet,
-                "na": na,
-                "categorical": categorical,
-            }
-        )
-    except ValidationError as error:
-        raise explain(error.errors()[0], error.errors()[0]["loc"]) from None
+    for field, path in ("plot", plot), ("save", save):
+        options.check_output(path, field, file)
+    if plot and plot.suffix.lower() not in _PLOT_FORMATS:
+        raise InputError(f"the file name must end in one of {', '.join(_PLOT_FORMATS)}", "plot")
+    reading = options.reading(
+        delimiter=delimiter,
+        decimal=decimal,
+        thousands=thousands,
+        encoding=encoding,
+        header_row=header_row,
+        sheet=sheet,
+        na=na,
+        categorical=categorical,
+        literal=literal,
+    )
     table = read_table(file, file.name, reading)
     # Told at once: how the file was read is often the reason that a column is not found.
     fit_output.tell(table.notes, ())
+    columns = table.frame.columns
+    groups = _pairs(group, (), "group", "NAME=COLS")
+    modelling = Modelling(
+        missing,
+        _pairs(baseline, columns, "baseline", "COL=LEVEL"),
+        whole_factors,
+        {name: _names([members], columns) for name, members in groups.items()},
+        fit_intercept=not no_intercept,
+        has_ridge=bool(search.ridge),
+        spell=_as_flag,
+    )
     design = prepare(
         table,
         target,
-        include=_names(include, table.frame.columns),
-        exclude=_names(exclude, table.frame.columns),
+        include=_names(include, columns),
+        exclude=_names(exclude, columns),
         weights=weights,
         expand=expand,  # type: ignore[arg-type]  # prepare checks it
+        modelling=modelling,
     )
     notes = [*table.notes, *design.notes]
     del table  # The design has its own copy of the numbers.
@@ -139,6 +167,12 @@ def fit(
     if len(design.columns) >= len(design.y) and not search.ridge:
         selection = replace(selection, remarks=[*selection.remarks, _FLATTERING])
     fit_output.tell((), selection.warnings)
+    if save:
+        model = SavedModel.of(
+            selection, design.transform, design.features, design.target, design.fit_intercept
+        )
+        model.write(save)
+        fit_output.tell([f"Saved the model in {save}."], ())
     if json:
         fit_output.print_document(selection, design, notes)
     else:
@@ -166,8 +200,22 @@ def _names(values: list[str] | None, columns: Collection[str]) -> list[str]:
     return [name.strip() for names in lists for name in names if name.strip()]
 
 
-def _check_plot_path(path: Path) -> None:
-    if path.suffix.lower() not in _PLOT_FORMATS:
-        raise InputError(f"the file name must end in one of {', '.join(_PLOT_FORMATS)}", "plot")
-    if not path.parent.is_dir():
-        raise InputError(f"there is no folder {path.parent}", "plot")
+def _pairs(
+    values: list[str] | None, columns: Collection[str], field: str, form: str
+) -> dict[str, str]:
+    """Each value is split at its first =, unless a later one ends the name of a column."""
+    pairs: dict[str, str] = {}
+    for value in values or ():
+        marks = [at for at, character in enumerate(value) if character == "="]
+        if not marks:
+            raise InputError(f"write {form}, not {value!r:.60}", field)
+        at = next((at for at in marks if value[:at] in columns), marks[0])
+        if (name := value[:at].strip()) in pairs:
+            raise InputError(f"{name!r} is given twice", field)
+        pairs[name] = value[at + 1 :].strip()
+    return pairs
+
+
+def _as_flag(option: str, value: object) -> str:
+    flag = "--" + option.replace("_", "-")
+    return flag if value is True else f"{flag} {shlex.quote(str(value))}"

@@ -39,15 +39,9 @@ def print_document(selection: Selection, design: Design, notes: Sequence[str]) -
         "models": [
             {
                 "k": model.k,
-                "columns": [design.columns[j] for j in model.support],
-                "coef": model.coef.tolist(),
-                "intercept": model.intercept,
-                "rss": model.rss,
-                "r2": model.r2,
-                "optimal": model.optimal,
-                "score": model.score,
-                "objective": model.objective,
+                **_described(model, design),
                 "lower_bound": model.lower_bound,
+                "alternatives": [_described(other, design) for other in model.alternatives],
             }
             for model in selection.models
         ],
@@ -57,16 +51,32 @@ def print_document(selection: Selection, design: Design, notes: Sequence[str]) -
     print_json(document)
 
 
+def _described(model: Model, design: Design) -> dict[str, object]:
+    return {
+        "columns": [design.columns[j] for j in model.support],
+        "terms": model.terms,
+        "coef": model.coef.tolist(),
+        "intercept": model.intercept,
+        "rss": model.rss,
+        "r2": model.r2,
+        "optimal": model.optimal,
+        "score": model.score,
+        "objective": model.objective,
+    }
+
+
 def print_tables(selection: Selection, design: Design, solver: str) -> None:
     chosen, shape = selection.chosen, counted(len(design.columns), "column")
+    if (terms := len(set(design.labels))) < len(design.columns):
+        shape += f" in {counted(terms, 'term')}"
     out.print(f"\nBest subsets for {design.target}: {counted(len(design.y), 'row')}, {shape}\n")
-    out.print(_path_table(selection, design.columns))
-    if not all(model.optimal for model in selection.models):
+    out.print(_path_table(selection))
+    if not all(each.optimal for model in selection.models for each in (model, *model.alternatives)):
         advice = "--solver exact may prove or improve it"
         if get_solver(solver).traits.open_ended:
             advice = "a longer --time-limit may prove or improve it"
             if selection.finished:
-                advice = "the columns are too nearly dependent for a proof"
+                advice = "near dependence or the table's size rules out a proof"
         out.print(f"\nAn unproven set is the best found; {advice}.")
     several = len(selection.models) > 1
     heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
@@ -81,6 +91,8 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
             f"choice made again in each of {held_out.folds} folds"
             + ("." if held_out.finished else ", but cut short.")
         )
+    if chosen.alternatives:
+        out.print(_closeness(chosen, len(design.y)))
     out.print()
     out.print(_coefficient_table(chosen, design))
 
@@ -89,13 +101,13 @@ def save_plot(selection: Selection, design: Design, path: Path) -> None:
     from subsetlab_fitting.figure import path_figure
 
     try:
-        path_figure(selection, design.columns, design.target).savefig(path, dpi=150)
+        path_figure(selection, design.labels, design.target).savefig(path, dpi=150)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}", "plot") from None
     err.print(f"Drew the path in {path}.", style="dim")
 
 
-def _path_table(selection: Selection, names: Sequence[str]) -> Table:
+def _path_table(selection: Selection) -> Table:
     table = plain_table()
     penalised = ["objective"] if selection.ridge else []
     for heading in ("k", "R²", *penalised, LABELS[selection.criterion]):
@@ -103,20 +115,43 @@ def _path_table(selection: Selection, names: Sequence[str]) -> Table:
     table.add_column("proven", no_wrap=True)
     table.add_column("columns", overflow="fold")
     style = {"adjr2": ".4f", "cv": "#.6g"}.get(selection.criterion, ".2f")
-    above: Sequence[int] = ()
+
+    def figures(model: Model) -> list[str]:
+        objective = [f"{model.objective:#.6g}".rstrip(".") for _ in penalised]
+        score = "-" if model.score is None else format(model.score, style).rstrip(".")
+        return [f"{model.r2:.4f}", *objective, score, _proof(model)]
+
+    above: Sequence[str] = ()
     for model in selection.models:
         is_chosen = model is selection.chosen and len(selection.models) > 1
         table.add_row(
             f"* {model.k}" if is_chosen else str(model.k),
-            f"{model.r2:.4f}",
-            *(f"{model.objective:#.6g}".rstrip(".") for _ in penalised),
-            "-" if model.score is None else format(model.score, style).rstrip("."),
-            _proof(model),
-            _members(model.support, above, names),
+            *figures(model),
+            _members(model.terms, above),
             style="bold" if is_chosen else None,
         )
-        above = model.support
+        for other in model.alternatives:
+            behind = 100 * max(other.objective / (model.objective or math.nan) - 1, 0)
+            changes = " ".join(_changes(other.terms, model.terms))
+            table.add_row(
+                f"+{behind:.3g}%" if behind < 1000 else "far", *figures(other), changes, style="dim"
+            )
+        above = () if model.alternatives else model.terms
     return table
+
+
+def _closeness(model: Model, n: int) -> str:
+    """A difference in BIC of under 2 is no evidence for either set."""
+    limit = model.objective * math.exp(2 / n)
+    close = [other for other in model.alternatives if other.objective <= limit]
+    if not close:
+        return "No runner-up of this size is close: each is behind by more than 2 points of BIC."
+    shared = [term for term in model.terms if all(term in other.terms for other in close)]
+    more = " A larger --top may show more." if len(close) == len(model.alternatives) else ""
+    return (
+        f"The best {len(close) + 1} sets of this size are within 2 points of BIC, too close to "
+        f"tell apart. They share {', '.join(shared) or 'no column'}.{more}"
+    )
 
 
 def _proof(model: Model) -> str:
@@ -130,19 +165,24 @@ def _proof(model: Model) -> str:
     return f"within {percent:g}% of the best"
 
 
-def _members(support: Sequence[int], above: Sequence[int], names: Sequence[str]) -> str:
-    changes = [f"+ {names[j]}" for j in support if j not in above]
-    changes += [f"- {names[j]}" for j in above if j not in support]
-    if len(support) <= _MOST_SPELLED_OUT or len(changes) >= len(support):
-        return ", ".join(names[j] for j in support)
+def _members(terms: Sequence[str], above: Sequence[str]) -> str:
+    changes = _changes(terms, above)
+    if len(terms) <= _MOST_SPELLED_OUT or len(changes) >= len(terms):
+        return ", ".join(terms) or "(none)"
     return " ".join(["as above", *changes])
+
+
+def _changes(terms: Sequence[str], before: Sequence[str]) -> list[str]:
+    added = [f"+ {term}" for term in terms if term not in before]
+    return added + [f"- {term}" for term in before if term not in terms]
 
 
 def _coefficient_table(model: Model, design: Design) -> Table:
     table = plain_table()
     table.add_column("column", overflow="fold")
     table.add_column("coefficient", justify="right", no_wrap=True)
-    table.add_row("(intercept)", f"{model.intercept:.7g}")
+    if design.fit_intercept:
+        table.add_row("(intercept)", f"{model.intercept:.7g}")
     for j, slope in zip(model.support, model.coef, strict=True):
         table.add_row(design.columns[j] + " (forced)" * (j in design.forced), f"{slope:.7g}")
     return table

@@ -1,9 +1,14 @@
 """Flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+from subsetlab_core.errors import InputError
+
+if TYPE_CHECKING:
+    from subsetlab_tables.options import ReadOptions
 
 
 def _service(metavar: str, description: str) -> Any:
@@ -64,3 +69,25 @@ def listed(values: list[str] | None) -> list[str] | None:
     if values is None:
         return None
     return [name.strip() for value in values for name in value.split(",") if name.strip()]
+
+
+def reading(**given: object) -> "ReadOptions":
+    from pydantic import ValidationError
+
+    from subsetlab_core.fields import explain
+    from subsetlab_tables.options import ReadOptions
+
+    try:
+        return ReadOptions.model_validate(given)
+    except ValidationError as error:
+        raise explain(error.errors()[0], error.errors()[0]["loc"]) from None
+
+
+def check_output(path: Path | None, field: str, *inputs: Path) -> None:
+    """Before the work, so that none is lost."""
+    if path and not path.parent.is_dir():
+        raise InputError(f"there is no folder {path.parent}", field)
+    if path and path.is_dir():
+        raise InputError(f"{path} is a folder", field)
+    if path and path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path} is being read; choose another name", field)

@@ -17,6 +17,9 @@ from subsetlab_core.wording import listed, quoted
 from subsetlab_tables.text import cells
 from subsetlab_tables.tidy import as_text, split_numbers
 
+# The level of a gap in text, where gaps are filled.
+GAP_LEVEL = "(missing)"
+
 _TRUTH_VALUES = {"false": "0", "true": "1"}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 
@@ -27,23 +30,30 @@ class Coding:
 
     `commonest` stands in for unseen levels; it is None for a target and in a model of release 1.0.
     `style` is how the numbers were written, or None if the training rows did not show it.
+    `fill` takes the place of a gap, if gaps are filled. `na` are the user's own markers of one.
     """
 
     levels: tuple[str, ...] = ()
     commonest: str | None = None
     style: cells.NumberStyle | None = None
+    fill: float | str | None = None
+    na: tuple[str, ...] = ()
 
     def gaps(self, column: pd.Series) -> np.ndarray:
-        """Which cells are missing."""
+        """Which cells are missing, and stay so."""
+        if self.fill is not None:
+            return np.zeros(len(column), dtype=bool)
+        if self.levels:
+            return self._text(column)[0].isna().to_numpy()
         if column.dtype.kind in "biuf":
-            return np.isnan(column.to_numpy(np.float64, na_value=np.nan))
-        markers = () if self.levels else cells.MISSING_AMONG_NUMBERS
-        return np.asarray(as_text(column, markers).is_null())
+            return np.isnan(self._numbers("", column))
+        return np.asarray(as_text(column, (*cells.MISSING_AMONG_NUMBERS, *self.na)).is_null())
 
     def read(self, name: str, column: pd.Series) -> pd.Series:
         """A predictor as floats, or as text in which every level is one of `levels`."""
         if not self.levels:
-            return pd.Series(self._numbers(name, column))
+            numbers = pd.Series(self._numbers(name, column))
+            return numbers if self.fill is None else numbers.fillna(self.fill)
         text, unseen = self._text(column)
         if not unseen:
             return text
@@ -68,9 +78,13 @@ class Coding:
         return np.where(text.isna(), np.nan, text == self.levels[1])
 
     def _numbers(self, name: str, column: pd.Series) -> np.ndarray:
+        return cells.without_codes(self._parsed(name, column), self.na)
+
+    def _parsed(self, name: str, column: pd.Series) -> np.ndarray:
         if column.dtype.kind in "biuf":
             return column.to_numpy(np.float64, na_value=np.nan)
-        stored, text = split_numbers(column, as_text(column, cells.MISSING_AMONG_NUMBERS))
+        markers = (*cells.MISSING_AMONG_NUMBERS, *self.na)
+        stored, text = split_numbers(column, as_text(column, markers))
         for word, digit in _TRUTH_VALUES.items():
             text = pc.if_else(pc.equal(pc.utf8_lower(text), word), digit, text)
         style = self.style or cells.POINT
@@ -92,14 +106,17 @@ class Coding:
         pandas reads `01` as 1 and `TRUE` as True when no other row holds a word. So a cell that is
         not a string, or is a truth value, also matches the only level that has its value.
         """
-        text = pd.Series(pd.array(as_text(column), dtype="str"))
+        text = pd.Series(pd.array(as_text(column, self.na, literal=True), dtype="str"))
         unseen = text.notna() & ~text.isin(self.levels)
+        if (is_marker := unseen & text.str.lower().isin(cells.MISSING)).any():
+            text, unseen = text.mask(is_marker), unseen & ~is_marker
         if unseen.any():
             converted = unseen & np.array([not isinstance(cell, str) for cell in column])
             converted |= unseen & text.str.lower().isin(_TRUTH_VALUES)
             for cell in text[converted].unique():
                 if level := self._level_with_value_of(cell):
                     text = text.mask(converted & (text == cell), level)
+        text = text if self.fill is None else text.fillna(self.fill)
         return text, sorted(set(text.dropna().unique()) - set(self.levels))
 
     def _level_with_value_of(self, cell: str) -> str | None:

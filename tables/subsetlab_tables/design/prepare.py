@@ -1,6 +1,8 @@
 """From a table to the X and y of a regression."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,11 +11,15 @@ import pandas as pd
 
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_core.wording import counted, listed, quoted
-from subsetlab_tables.column_kinds import ColumnInfo, describe, levels_of
+from subsetlab_tables.column_kinds import ColumnInfo, describe
 from subsetlab_tables.column_names import find_name
-from subsetlab_tables.design.cautions import number_cautions, spelling_cautions
-from subsetlab_tables.design.coding import Coding
-from subsetlab_tables.design.complete_rows import checked_weights, complete_rows
+from subsetlab_tables.design.cautions import code_cautions, number_cautions, spelling_cautions
+from subsetlab_tables.design.coding import GAP_LEVEL, Coding
+from subsetlab_tables.design.complete_rows import checked_weights, usable_rows
+from subsetlab_tables.design.factors import asked_baselines, commonest, dummy_notes, ordered_levels
+from subsetlab_tables.design.grouping import named_terms, term_labels, terms_by_name
+from subsetlab_tables.design.modelling import Modelling
+from subsetlab_tables.design.relearning import Cells, median
 from subsetlab_tables.design.terms import drop_redundant, plain_terms, products
 from subsetlab_tables.design.transform import Feature, Term, Transform, design_matrix
 from subsetlab_tables.size_limit import BYTES_PER_CELL, DEFAULT_MAX_BYTES, check_size
@@ -21,25 +27,32 @@ from subsetlab_tables.table import Table
 
 # The memory for a term's object and name. With few rows, it exceeds that of the term's values.
 _BYTES_PER_TERM = 500
+_PLAIN = Modelling()
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """A regression problem with finite values, and an account of how it came from the table.
 
-    `forced` indexes `columns`. `warnings` name the rows and columns that were dropped, and doubtful
-    columns that were kept. `notes` say how the rest was encoded.
+    Columns with the same one of `labels` enter together, and `forced` indexes them. `features` are
+    the table's columns but for the target and the weights. `warnings` name what was dropped or
+    filled, and doubtful columns that were kept. `notes` say how the rest was encoded. `cells` is
+    there if X depends on which rows are fitted.
     """
 
     X: np.ndarray
     y: np.ndarray
     columns: tuple[str, ...]
+    labels: tuple[str, ...]
     target: str
+    features: tuple[str, ...]
     weights: np.ndarray | None
     forced: tuple[int, ...]
+    fit_intercept: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     transform: Transform
+    cells: Cells | None
 
 
 def prepare(
@@ -50,10 +63,11 @@ def prepare(
     include: Iterable[str] = (),
     weights: str | None = None,
     expand: Literal["quadratic"] | None = None,
+    modelling: Modelling = _PLAIN,
     keep_redundant: bool = False,
     max_bytes: int = DEFAULT_MAX_BYTES,
 ) -> Design:
-    """Choose the complete rows and usable columns of a table, and encode its text as dummies.
+    """Choose the usable rows and columns of a table, and encode its text as dummies.
 
     With no `target`, the column named y is the response. `include` names columns of the table or
     of the design. `keep_redundant` keeps constants and copies, so that indices match the file's.
@@ -63,70 +77,133 @@ def prepare(
     columns: dict[str, pd.Series] = dict(table.frame.items())
     target = _find_target(target, columns)
     weights = None if weights is None else find_name(weights, columns, "weights")
-    excluded = {find_name(name, columns, "exclude") for name in exclude}
-    if target in excluded or target == weights:
-        raise InputError(f"{target!r} is the target", "weights" if target == weights else "exclude")
-
-    barred = dict.fromkeys(excluded, "it is excluded") | {target: "it is the target"}
-    if weights is not None:
-        barred[weights] = "it holds the weights"
+    barred = _barred(columns, target, weights, exclude)
+    baselines = asked_baselines(modelling.baseline, columns)
     infos = [describe(name, column) for name, column in columns.items() if name not in barred]
-    predictors, unusable = _choose_predictors(infos, columns, keep_redundant)
-    barred |= {info.name: info.remark for info in unusable}
+    keeps_constants = keep_redundant or not modelling.fit_intercept
 
-    response, target_levels, notes = _response(target, columns[target])
+    def levels_in(name: str, column: pd.Series) -> tuple[str, ...]:
+        return ordered_levels(column, table.orders.get(name, ()), baselines.get(name))
+
+    response, target_levels, notes = _response(target, columns[target], levels_in)
+    predictors = _predictors(infos, columns, keeps_constants, fills=modelling.missing == "fill")
     used = {name: columns[name] for name in (target, *predictors)}
     if weights is not None:
         used[weights] = checked_weights(weights, columns[weights])
-    keep, warnings = complete_rows(used, weights)
-    warnings += [f"Left out {info.name}: {info.remark}." for info in unusable]
-    y = response[keep]
+    keep, fills, warnings = usable_rows(used, predictors, weights, table.markers, modelling)
+    predictors = _predictors(infos, columns, keeps_constants, fills=fills)
+    unusable = {info.name: info.remark for info in infos if info.name not in predictors}
+    warnings += [f"Left out {name}: {remark}." for name, remark in unusable.items()]
+    warnings += code_cautions(
+        {name: columns[name] for name in (target, *predictors)}, keep, modelling
+    )
+    y, rows = response[keep], table.frame.index.to_numpy()[keep]
     row_weights = None if weights is None else used[weights].to_numpy()[keep]
 
-    levels = {n: levels_of(used[n][keep]) for n in predictors if used[n].dtype.kind != "f"}
-    warnings += [
-        f"Left out {name}: it is always {quoted(found[0])} in the rows used."
-        for name, found in levels.items()
-        if len(found) == 1
-    ]
-    terms = plain_terms(predictors, levels, columns)
-    notes += _dummy_notes(terms, levels)
-    if expand:
-        _check_design_size(len(y), len(terms) * (len(terms) + 3) // 2, max_bytes, "expand")
-        notes.append(f"Added the squares and products of {counted(len(terms), 'column')}.")
-        terms += products(terms, columns)
-    _check_design_size(len(y), len(terms), max_bytes, None)
-    forced = _forced_terms(include, terms, columns, barred)
+    codings, cells = {}, {name: columns[name] for name in predictors}
+    for name, column in cells.items():
+        if column.dtype.kind == "f":
+            fill = median(column[keep]) if fills else None
+            codings[name] = Coding(style=table.styles.get(name), fill=fill, na=table.na)
+            continue
+        found = levels_in(name, column[keep])
+        text = column.astype("str").fillna(GAP_LEVEL)
+        cells[name] = text.where(text.isin(found)).astype(pd.CategoricalDtype(list(found)))
+        usual = commonest(cells[name][keep], found, row_weights)
+        codings[name] = Coding(found, usual, fill=GAP_LEVEL if fills else None, na=table.na)
+        if len(found) == 1:
+            warnings.append(f"Left out {name}: it is always {quoted(found[0])} in the rows used.")
+    levels = {name: coding.levels for name, coding in codings.items() if coding.levels}
 
-    X = design_matrix(terms, used, keep)
-    rows = table.frame.index.to_numpy()[keep]
+    whole = _whole_factors(levels, columns, modelling)
+    terms, remarks = _terms(
+        predictors, levels, whole, columns, expand, modelling, len(y), max_bytes
+    )
+    by_name, barred = terms_by_name(terms, columns), barred | unusable
+    labels = term_labels(terms, whole, modelling.groups, by_name, barred)
+    sizes = Counter(labels.values())
+    grouped = {t for t in terms if sizes[labels[t]] > 1 or t.features[0].column in whole}
+    by_name |= {name: [t for t in terms if labels[t] == name] for name in modelling.groups}
+    forced = named_terms(include, by_name, barred, "include")
+
+    holed = [name for name in predictors if fills and name not in levels and cells[name].hasnans]
+    X = design_matrix(terms, cells | {n: cells[n].fillna(codings[n].fill) for n in holed}, keep)
     for name, values in zip([target, *(term.name for term in terms)], [y, *X.T], strict=True):
         _check_finite(name, values, rows)
     if not keep_redundant:
-        X, terms, redundant = drop_redundant(X, terms, forced)
+        X, terms, redundant = drop_redundant(X, terms, forced, grouped, modelling.fit_intercept)
         warnings += redundant
     warnings += [*spelling_cautions(levels), *number_cautions(X, terms, y)]
     if not terms:
         raise InputError(" ".join(["no column is left to predict from.", *warnings[:12]]))
 
-    codings = {
-        name: Coding(levels[name], _commonest(used[name][keep], levels[name], row_weights))
-        if name in levels
-        else Coding(style=table.styles.get(name))
-        for name in predictors
-    }
-    target_coding = Coding(target_levels, style=table.styles.get(target))
+    target_coding = Coding(target_levels, style=table.styles.get(target), na=table.na)
     return Design(
         X=X,
         y=y,
         columns=tuple(term.name for term in terms),
+        labels=tuple(labels[term] for term in terms),
         target=target,
+        features=tuple(name for name in columns if name not in (target, weights)),
         weights=row_weights,
         forced=tuple(j for j, term in enumerate(terms) if term in forced),
-        notes=(f"Kept {len(y):,} of {len(keep):,} rows.", *notes),
+        fit_intercept=modelling.fit_intercept,
+        notes=(f"Kept {len(y):,} of {len(keep):,} rows.", *notes, *remarks),
         warnings=tuple(warnings),
         transform=Transform(tuple(terms), codings, target_coding),
+        cells=Cells(terms, cells, whole).rows(np.flatnonzero(keep)) if holed or whole else None,
     )
+
+
+def _barred(
+    columns: Collection[str], target: str, weights: str | None, exclude: Iterable[str]
+) -> dict[str, str]:
+    """The columns that are no predictors, each with the reason."""
+    excluded = {find_name(name, columns, "exclude") for name in exclude}
+    if target in excluded or target == weights:
+        raise InputError(f"{target!r} is the target", "weights" if target == weights else "exclude")
+    barred = dict.fromkeys(excluded, "it is excluded") | {target: "it is the target"}
+    return barred if weights is None else barred | {weights: "it holds the weights"}
+
+
+def _whole_factors(
+    levels: Collection[str], columns: Collection[str], modelling: Modelling
+) -> set[str]:
+    """The text columns whose dummies all enter together."""
+    if modelling.whole_factors:
+        return set(levels)
+    whole = set()
+    for name in (name for names in modelling.groups.values() for name in names):
+        with suppress(InputError):  # It may be a numeric column, or one dummy.
+            whole.add(find_name(name, columns, "groups"))
+    return whole & set(levels)
+
+
+def _terms(
+    predictors: Collection[str],
+    levels: Mapping[str, Sequence[str]],
+    whole: Collection[str],
+    reserved: Collection[str],
+    expand: str | None,
+    modelling: Modelling,
+    rows: int,
+    max_bytes: int,
+) -> tuple[list[Term], list[str]]:
+    """The terms, and notes on them.
+
+    A penalty, a product or the lack of an intercept would set the baseline apart from the other
+    levels. So then it gets a dummy too.
+    """
+    is_symmetric = modelling.has_ridge or expand
+    without_baseline = (whole if is_symmetric else ()) if modelling.fit_intercept else levels
+    terms = plain_terms(list(predictors), levels, reserved, without_baseline)
+    notes = list(dummy_notes(terms, levels, whole, modelling))
+    if expand:
+        _check_design_size(rows, len(terms) * (len(terms) + 3) // 2, max_bytes, "expand")
+        notes.append(f"Added the squares and products of {counted(len(terms), 'column')}.")
+        terms += products(terms, reserved, whole)
+    _check_design_size(rows, len(terms), max_bytes, None)
+    return terms, notes
 
 
 def _find_target(target: str | None, names: Collection[str]) -> str:
@@ -135,26 +212,27 @@ def _find_target(target: str | None, names: Collection[str]) -> str:
     return find_name("y" if target is None else target, names, "target")
 
 
-def _choose_predictors(
-    infos: Sequence[ColumnInfo], columns: Mapping[str, pd.Series], keep_constants: bool
-) -> tuple[list[str], list[ColumnInfo]]:
-    """The usable columns' names, and the unusable columns. Gaps in the latter drop no rows."""
-    predictors, unusable = [], []
+def _predictors(
+    infos: Sequence[ColumnInfo], columns: Mapping[str, pd.Series], constants: bool, fills: bool
+) -> dict[str, None]:
+    """The usable columns, in order. Gaps in the others drop no rows."""
+    usable: dict[str, None] = {}
     for info in infos:
         if info.kind == "mixed":
             raise InputError(
                 f"column {info.name!r}: {info.remark}. Correct it, list it in the option na if it "
                 "means 'missing', or name the column in exclude or categorical"
             )
-        numeric = info.kind == "constant" and columns[info.name].dtype.kind == "f"
-        if info.kind in ("numeric", "text") or (keep_constants and numeric):
-            predictors.append(info.name)
-        else:
-            unusable.append(info)
-    return predictors, unusable
+        is_numeric = columns[info.name].dtype.kind == "f"
+        is_wanted = constants if is_numeric else fills and info.missing  # Gaps are a second level.
+        if info.kind in ("numeric", "text") or (info.kind == "constant" and is_wanted):
+            usable[info.name] = None
+    return usable
 
 
-def _response(name: str, column: pd.Series) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
+def _response(
+    name: str, column: pd.Series, levels_in: Callable[[str, pd.Series], tuple[str, ...]]
+) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
     """The target as numbers and, if it is text, its two levels and a note that names them."""
     info = describe(name, column)
     if info.kind == "empty":
@@ -164,7 +242,7 @@ def _response(name: str, column: pd.Series) -> tuple[np.ndarray, tuple[str, ...]
     if info.kind == "mixed":
         advice = "Correct it, or list it in the option na if it means 'missing'"
         raise InputError(f"column {name!r}: {info.remark}. {advice}", "target")
-    levels = levels_of(column)
+    levels = levels_in(name, column.dropna())
     if len(levels) != 2:
         reason = f"column {name!r} must hold numbers, or text with two values ({info.remark})"
         raise InputError(reason, "target")
@@ -172,43 +250,9 @@ def _response(name: str, column: pd.Series) -> tuple[np.ndarray, tuple[str, ...]
     return Feature(name, levels[1]).values(column), levels, [note]
 
 
-def _commonest(column: pd.Series, levels: Sequence[str], weights: np.ndarray | None) -> str:
-    """The level with the most rows, or the most weight. The first of equals wins."""
-    counts = pd.Series(1.0 if weights is None else weights, column.index)
-    return counts.groupby(column.array).sum()[list(levels)].idxmax()
-
-
-def _dummy_notes(terms: Sequence[Term], levels: Mapping[str, Sequence[str]]) -> list[str]:
-    return [
-        f"Encoded {name} as {listed(dummies)}, against {quoted(found[0])}."
-        for name, found in levels.items()
-        if (dummies := [term.name for term in terms if term.features[0].column == name])
-    ]
-
-
 def _check_design_size(rows: int, terms: int, max_bytes: int, field: str | None) -> None:
     size = terms * max(rows * BYTES_PER_CELL, _BYTES_PER_TERM)
     check_size(size, max_bytes, f"a design of {rows:,} rows and {terms:,} columns", field)
-
-
-def _forced_terms(
-    include: Iterable[str],
-    terms: Sequence[Term],
-    columns: Collection[str],
-    barred: Mapping[str, str],
-) -> set[Term]:
-    by_name: dict[str, list[Term]] = {name: [] for name in columns}
-    for term in terms:
-        if len(term.features) == 1:
-            by_name[term.features[0].column].append(term)
-        by_name[term.name] = [term]
-    forced = set()
-    for wanted in include:
-        name = find_name(wanted, by_name, "include")
-        if name in barred:
-            raise InputError(f"{name!r} cannot be forced in: {barred[name]}", "include")
-        forced.update(by_name[name])
-    return forced
 
 
 def _check_finite(name: str, values: np.ndarray, rows: np.ndarray) -> None:

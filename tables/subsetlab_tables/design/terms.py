@@ -10,10 +10,20 @@ from subsetlab_tables.design.transform import Feature, Term
 
 
 def plain_terms(
-    predictors: Sequence[str], levels: Mapping[str, Sequence[str]], reserved: Collection[str]
+    predictors: Sequence[str],
+    levels: Mapping[str, Sequence[str]],
+    reserved: Collection[str],
+    without_baseline: Collection[str],
 ) -> list[Term]:
-    """Each numeric column, and in a text column's place a dummy for each level but the first."""
-    dummies = [Feature(name, level) for name in levels for level in levels[name][1:]]
+    """Each numeric column, and in a text column's place a dummy for each level but the first.
+
+    Where the first gets one too, it goes last, so that a fit which needs one fewer leaves it out.
+    """
+    dummies = [
+        Feature(name, level)
+        for name, (first, *others) in levels.items()
+        for level in ([*others, first] if others and name in without_baseline else others)
+    ]
     names = unique_names([f"{dummy.column}{dummy.level}" for dummy in dummies], reserved)
     terms = {name: [] if name in levels else [Term(name, (Feature(name),))] for name in predictors}
     for name, dummy in zip(names, dummies, strict=True):
@@ -21,20 +31,32 @@ def plain_terms(
     return [term for name in predictors for term in terms[name]]
 
 
-def products(terms: Sequence[Term], reserved: Collection[str]) -> list[Term]:
-    """x_j·x_i for i = 1..p and j = 1..i, in that order."""
-    pairs = [(first, second) for i, second in enumerate(terms) for first in terms[: i + 1]]
+def products(
+    terms: Sequence[Term], reserved: Collection[str], whole: Collection[str]
+) -> list[Term]:
+    """x_j·x_i for i = 1..p and j = 1..i, in that order, but for a whole factor times itself."""
+    pairs = [
+        (first, second)
+        for i, second in enumerate(terms)
+        for first in terms[: i + 1]
+        if not (first.features[0].column == second.features[0].column in whole)
+    ]
     names = [f"{a.name}^2" if a is b else f"{a.name}*{b.name}" for a, b in pairs]
     names = unique_names(names, [*reserved, *(term.name for term in terms)])
     return [Term(name, a.features + b.features) for name, (a, b) in zip(names, pairs, strict=True)]
 
 
 def drop_redundant(
-    X: np.ndarray, terms: Sequence[Term], forced: Collection[Term]
+    X: np.ndarray,
+    terms: Sequence[Term],
+    forced: Collection[Term],
+    grouped: Collection[Term],
+    has_intercept: bool,
 ) -> tuple[np.ndarray, list[Term], list[str]]:
     """X and its terms without constants and exact copies, and warnings that name those.
 
-    Of equal columns the first stays, as does any forced one. X is overwritten to save memory.
+    Of equal columns the first stays, as does any forced one. A grouped term is neither a copy
+    nor an original, as it never enters alone. X is overwritten to save memory.
     """
     constants, copies, kept = [], [], []
     # A randomly weighted sum acts as a hash: only columns with equal sums are compared.
@@ -42,8 +64,12 @@ def drop_redundant(
     by_sum: dict[float, list[int]] = {}
     for j in sorted(range(len(terms)), key=lambda j: terms[j] not in forced):
         column = X[:, j]
-        if column[0] == column[-1] and (column == column[0]).all():
+        may_be_idle = column[0] == column[-1] and (has_intercept or column[0] == 0)
+        if may_be_idle and (column == column[0]).all():
             constants.append(terms[j].name)
+            continue
+        if terms[j] in grouped:
+            kept.append(j)
             continue
         alike = by_sum.setdefault(float((column * mixer).sum()), [])
         original = next((i for i in alike if np.array_equal(X[:, i], column)), None)

@@ -47,19 +47,18 @@ class Transform:
     target: Coding
 
     @property
-    def sources(self) -> tuple[str, ...]:
-        """The input column of each design column; for a product, that of its first feature."""
-        return tuple(term.features[0].column for term in self.terms)
+    def needed(self) -> list[str]:
+        """The input columns that the terms use."""
+        return list(dict.fromkeys(f.column for term in self.terms for f in term.features))
 
     def apply(self, frame: pd.DataFrame) -> np.ndarray:
         """Encode new rows, matching columns by name. A missing cell gives NaN.
 
         A level that the fit never saw counts as the commonest one, with a warning.
         """
-        needed = dict.fromkeys(feature.column for term in self.terms for feature in term.features)
         columns = {
             name: self.codings[name].read(name, column)
-            for name, column in _named(frame, list(needed)).items()
+            for name, column in _named(frame, self.needed).items()
         }
         return design_matrix(self.terms, columns, np.ones(len(frame), dtype=bool))
 
@@ -84,8 +83,12 @@ class Transform:
         return cls(terms, codings, _coding(**plain["target"]))
 
 
-def _coding(levels: Sequence[str], commonest: str | None, style: dict[str, str] | None) -> Coding:
-    return Coding(tuple(levels), commonest, NumberStyle(**style) if style else None)
+def _coding(
+    levels: Sequence[str], style: dict[str, str] | None, na: Sequence[str] = (), **rest: Any
+) -> Coding:
+    return Coding(
+        tuple(levels), style=NumberStyle(**style) if style else None, na=tuple(na), **rest
+    )
 
 
 def _named(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, pd.Series]:

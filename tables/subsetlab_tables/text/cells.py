@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -25,6 +26,7 @@ _BLANKS = " \u00a0\u202f\u2009"
 _CURRENCY = "[$€£¥₹]"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－％", "0123456789.,+-%")
 _EXPONENT = r"([eE][+-]?\d+)?"
+_CODE = rf"[+-]?((\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))"
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,12 @@ def without(cells: pa.Array, markers: Iterable[str]) -> pa.Array:
     """The cells, with null for those that are one of the markers in any letter case."""
     lower_case = pa.array([marker.strip().lower() for marker in markers], cells.type)
     return pc.if_else(pc.is_in(pc.utf8_lower(cells), lower_case), None, cells)
+
+
+def without_codes(values: np.ndarray, na: Iterable[str]) -> np.ndarray:
+    """Numbers, with NaN for those that equal one of the markers."""
+    codes = [float(marker) for marker in na if re.fullmatch(_CODE, marker.strip())]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
 def trimmed(cells: pa.Array, na: Iterable[str] = (), *, literal: bool = False) -> pa.Array:
