@@ -18,21 +18,25 @@ invisible(loadNamespace("leaps"))
 cpu <- function() sum(proc.time()[1:2])
 start <- cpu(); calls <- 0
 while (calls == 0 || cpu() - start < 0.5) {
-    fit <- leaps::regsubsets(x, y, nvmax = k, method = arguments[4])
+    fit <- leaps::regsubsets(x, y, nvmax = k, method = arguments[4],
+                             nbest = as.integer(arguments[5]))
     calls <- calls + 1
 }
 cat((cpu() - start) / calls, "\\n")
-for (size in 1:k) cat(sort(as.integer(names(coef(fit, size))[-1]) - 1), "\\n")
+chosen <- summary(fit)$which[, -1]
+for (row in seq_len(nrow(chosen))) cat(sort(as.integer(colnames(chosen)[chosen[row, ]]) - 1), "\\n")
 """
 
 
-def regsubsets(X: Floats, y: Floats, k: int, method: str) -> tuple[float, list[list[int]]]:
-    """The CPU seconds of one call, with an intercept, and its support of each size from 1 to k."""
+def regsubsets(
+    X: Floats, y: Floats, k: int, method: str, n_best: int = 1
+) -> tuple[float, list[list[int]]]:
+    """The CPU seconds of one call, with an intercept, and its best supports of each size from 1 to k."""
     with tempfile.TemporaryDirectory() as folder:
         script, data = Path(folder, "leaps.R"), Path(folder, "data")
         script.write_text(_SCRIPT)
         np.vstack([y, X.T]).tofile(data)
-        command = ["Rscript", str(script), str(data), str(len(y)), str(k), method]
+        command = ["Rscript", str(script), str(data), str(len(y)), str(k), method, str(n_best)]
         try:
             seconds, *lines = subprocess.check_output(command, text=True).splitlines()
         except (FileNotFoundError, subprocess.CalledProcessError) as error:

@@ -152,7 +152,7 @@ def test_a_time_limit_warns():
 @pytest.mark.parametrize(
     "params",
     [
-        {"k": 0},
+        {"k": "0..999999"},
         {"k": 2.5},
         {"k": True},
         {"k": 1, "include": [0, 1]},

@@ -149,7 +149,8 @@ def test_all_sizes_share_the_complete_rows(fit):
     assert each(result, "rss") == pytest.approx(each(fit(frame.dropna()), "rss"))
     frame.loc[7:, "c0"] = np.nan
     with pytest.raises(InputError, match="too few complete rows"):
-        fit(frame)
+        fit(frame, "--missing", "drop")
+    assert fit(frame)["n"] == 77
 
 
 def test_forced_columns_are_all_kept_and_count_in_k(fit):

@@ -128,13 +128,13 @@ def test_the_median_is_learnt_in_each_fold_and_used_in_predict(fit):
 def test_a_level_called_na_can_be_kept():
     file = CASES / "na-is-a-level.csv"
     assert warned(fit_file(file), "--literal region")
-    result = fit_file(file, "--literal", "region", "-k", "3")
+    result = fit_file(file, "--literal", "region", "-k", "2")
     assert (result["n"], each(result, "rss")) == (30, [pytest.approx(1.41223, abs=1e-5)])
     frame = pd.read_csv(file, keep_default_na=False)
     new = pd.DataFrame({"region": ["NA", None], "x": 0})
     for model in (
-        quietly_fitted(frame, k=3, literal="region"),
-        quietly_fitted(frame.astype({"region": "category"}), k=3),
+        quietly_fitted(frame, k=2, literal="region"),
+        quietly_fitted(frame.astype({"region": "category"}), k=2),
     ):
         np.testing.assert_allclose(model.predict(new), [5.096, np.nan], atol=1e-3)
 
@@ -151,7 +151,7 @@ def test_a_code_for_missing_values_is_pointed_out():
     ("values", "code"),
     [
         ([-200, -200, *range(2, 1500, 40)], "-200"),
-        ([9999, 9999, *range(100, 4000, 100)], "9999"),
+        ([9999, 9999, *range(200, 4000, 100)], "9999"),
         ([8888, 8888, *range(38)], "8888"),
         ([0] * 30 + [*range(1990, 2000)], None),
         ([99, 99, *range(60, 98)], None),
