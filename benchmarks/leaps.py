@@ -31,7 +31,7 @@ for (row in seq_len(nrow(chosen))) cat(sort(as.integer(colnames(chosen)[chosen[r
 def regsubsets(
     X: Floats, y: Floats, k: int, method: str, n_best: int = 1
 ) -> tuple[float, list[list[int]]]:
-    """The CPU seconds of one call, with an intercept, and its best supports of each size from 1 to k."""
+    """The CPU seconds of one call, with an intercept, and its best supports of sizes 1 to k."""
     with tempfile.TemporaryDirectory() as folder:
         script, data = Path(folder, "leaps.R"), Path(folder, "data")
         script.write_text(_SCRIPT)
