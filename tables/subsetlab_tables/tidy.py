@@ -31,7 +31,9 @@ def numbered(frame: pd.DataFrame) -> pd.DataFrame:
 
 def factor(labels: pd.Series, levels: Iterable[object]) -> pd.Series:
     """A file's factor as `tidy` takes it. `levels` are in the file's order, and may repeat."""
-    return labels.astype(pd.CategoricalDtype(pd.Index(levels, dtype=object).dropna().unique()))
+    return labels.astype(
+        pd.CategoricalDtype(pd.Index(list(levels), dtype=object).dropna().unique())
+    )
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
@@ -43,11 +45,14 @@ def tidy(
     options: ReadOptions,
     notes: Sequence[str],
     usual: cells.UsualStyles = cells.POINT_IS_DECIMAL,
+    *,
+    nominal: bool = False,
 ) -> Table:
     """Give a frame unique names, and make each column numbers, text or a declared category.
 
     A factor stays a category if all its levels look like numbers, and else is text. Some programs
     store all text as factors, so one may still be an identifier, or numbers with a stray word.
+    In a format whose factors are `nominal` on purpose, one such level is enough: 2, 4, more.
     """
     if frame.empty:
         raise InputError(
@@ -56,7 +61,6 @@ def tidy(
     names = column_names(frame)
     declared = {find_name(name, names, "categorical") for name in options.categorical}
     literal = {find_name(name, names, "literal") for name in options.literal}
-    missing_codes = pd.to_numeric(pd.Series(options.na, dtype=object), errors="coerce").dropna()
 
     columns: dict[str, Any] = {}
     stored: dict[str, pa.Array] = {}
@@ -70,7 +74,7 @@ def tidy(
             continue
         text = as_text(column, options.na, literal=name in literal or _is_factor(column))
         columns[name] = pd.array(text, dtype="str")
-        if name in declared or _is_coded(column):
+        if name in declared or _is_coded(column, nominal):
             columns[name] = pd.Categorical(columns[name])
             continue
         if name in literal or _is_factor(column):
@@ -86,10 +90,10 @@ def tidy(
     numbers, styles, spelling = cells.parse_numbers(texts, options, usual)
     for name, parsed in numbers.items():
         columns[name] = pc.coalesce(stored[name], parsed).to_numpy(zero_copy_only=False)
-    if len(missing_codes):
+    if codes := missing_codes(options):
         for name, values in columns.items():
             if isinstance(values, np.ndarray):
-                columns[name] = np.where(np.isin(values, missing_codes), np.nan, values)
+                columns[name] = np.where(np.isin(values, codes), np.nan, values)
 
     renamed = [
         name for name, label in zip(names, frame.columns, strict=True) if name != clean_text(label)
@@ -108,14 +112,19 @@ def tidy(
     return Table(tidied, notes, styles, orders, markers)
 
 
+def missing_codes(options: ReadOptions) -> list[float]:
+    return pd.to_numeric(pd.Series(options.na, dtype=object), errors="coerce").dropna().tolist()
+
+
 def _is_factor(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _is_coded(column: pd.Series) -> bool:
+def _is_coded(column: pd.Series, nominal: bool) -> bool:
     if not _is_factor(column):
         return False
-    return all(cells.is_number(cell_text(level)) for level in column.dropna().unique())
+    numbers = (cells.is_number(cell_text(level)) for level in column.dropna().unique())
+    return any(numbers) if nominal else all(numbers)
 
 
 def _order(column: pd.Series, na: Sequence[str]) -> tuple[str, ...]:

@@ -142,11 +142,36 @@ def test_rows_keep_their_line_numbers():
 
 @pytest.mark.parametrize(
     ("word", "encoding"),
-    [("Москва и область", "cp1251"), ("東京都の新しい住宅です", "cp932"), ("Málaga €", "cp1252")],
+    [
+        ("Москва и область", "cp1251"),
+        ("МОСКВА ТВЕРЬ КАЗАНЬ", "cp1251"),
+        ("東京都の新しい住宅です", "cp932"),
+        ("東京都の住宅", "euc_jp"),
+        ("朝阳区 海淀区", "gbk"),
+        ("男 女 性别", "gbk"),
+        ("臺北市 房價", "gbk"),
+        ("臺北市 房價", "big5"),
+        ("서울특별시 아파트", "euc_kr"),
+        ("Málaga €", "cp1252"),
+        ("°C", "cp1252"),
+    ],
 )
 def test_code_pages_are_guessed(word, encoding):
     table = read(f"town,y\n{word},1\n{word},2\n".encode(encoding))
     assert table.frame["town"].iloc[0] == word
+
+
+def test_a_code_page_in_doubt_is_called_ambiguous():
+    content = "town,y\n서울,1\n".encode("euc_kr")
+    assert "ambiguous" in read(content).notes[0]
+    assert "'서울' in cp949" in read(content).notes[0]
+    assert "ambiguous" not in read(content, encoding="euc_kr").notes[0]
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#NAME?", "#REF!", "#NV", "#¡DIV/0!"])
+def test_a_spreadsheets_error_is_missing(error):
+    table = read(f"x,t,y\n1,a,2\n{error},b,{error}\n3,{error},5\n4,a,7\n")
+    assert table.frame.isna().to_numpy().nonzero()[1].tolist() == [0, 2, 1]
 
 
 def test_accents_in_a_row_are_not_taken_for_another_script():

@@ -9,6 +9,7 @@ from subsetlab_tables.text import cells
 from subsetlab_tables.text.charsets import to_utf8
 from subsetlab_tables.text.data_rows import gather, name_columns
 from subsetlab_tables.text.layout import SAMPLE_ROWS, find_layout
+from subsetlab_tables.text.nist import without_preamble
 from subsetlab_tables.text.regular import read_regular
 from subsetlab_tables.text.splitting import BLANKS, DELIMITERS, find_delimiter, split_rows
 from subsetlab_tables.tidy import tidy
@@ -21,6 +22,7 @@ _USUAL_STYLES = {",": {".": cells.POINT, ",": cells.POINT}, ";": {",": cells.COM
 
 def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
     content, encoding = to_utf8(content, options.encoding)
+    content, options = without_preamble(content, options)
     delimiter = options.delimiter or find_delimiter(content)
     sample = list(islice(split_rows(content, delimiter), SAMPLE_ROWS + (options.header_row or 0)))
     layout = find_layout(sample, options)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy.io
 import scipy.sparse
+from scipy.io.matlab import MatlabOpaque
 
 from subsetlab_core.errors import InputError
 from subsetlab_tables.damage import parsing, require
@@ -18,6 +19,8 @@ from subsetlab_tables.formats.variables import Variable, from_array, table_of
 from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.size_limit import BYTES_PER_CELL, check_size
 from subsetlab_tables.table import Table
+
+OBJECT = object()  # Stands for a value that only MATLAB can read.
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -32,12 +35,16 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
         _check_variables(content, max_bytes)
     with parsing():
         loaded = scipy.io.loadmat(BytesIO(content), spmatrix=False)
+    return table_of_values(loaded, options, max_bytes)
+
+
+def table_of_values(loaded: dict[str, Any], options: ReadOptions, max_bytes: int) -> Table:
     variables = {
         name: _variable(value, max_bytes)
         for name, value in loaded.items()
         if not name.startswith("__")
     }
-    objects = any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in loaded.values())
+    objects = any(value is OBJECT or isinstance(value, MatlabOpaque) for value in loaded.values())
     if objects and all(variable is None for variable in variables.values()):
         raise InputError(
             "the file holds a MATLAB object such as a table, which only MATLAB can read; "
@@ -53,6 +60,8 @@ def _variable(value: Any, max_bytes: int) -> Variable:
             value = value.tocsc()
             value.check_format(full_check=True)
         return from_array(value.toarray())
+    if isinstance(value, dict):
+        return {name: _variable(field, max_bytes) for name, field in value.items()}
     if type(value) is not np.ndarray:
         return None
     if value.dtype.names and value.size == 1:

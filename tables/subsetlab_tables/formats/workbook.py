@@ -1,4 +1,4 @@
-"""Excel workbooks in the xlsx format."""
+"""Excel workbooks in the xlsx and xls formats, and what ods shares with them."""
 
 import re
 from collections.abc import Container, Iterator
@@ -21,7 +21,7 @@ from subsetlab_tables.text.layout import SAMPLE_ROWS, find_layout
 from subsetlab_tables.text.sample import Row
 from subsetlab_tables.tidy import cell_text, tidy
 
-_BYTES_PER_CELL = 32
+BYTES_PER_CELL = 32
 _ROW_END = re.compile(rb"</(?:\w+:)?row>")
 _ROW_NUMBER = re.compile(rb"""[<:]row\s[^<>]*?\br\s*=\s*["'](\d{1,20})[^<>]*(?<!/)>""")
 _CELL_END = re.compile(rb"</(?:\w+:)?c>")
@@ -30,18 +30,25 @@ _SHARED_TEXT = re.compile(rb"""\st\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,20
 
 
 def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
-    _check_sheet_sizes(content, max_bytes)
+    if not content.startswith(b"\xd0\xcf"):
+        _check_sheet_sizes(content, max_bytes)
+        return read_workbook(content, "xlsx", options, max_bytes)
+    return read_workbook(content, "xls", options, max_bytes)
+
+
+def read_workbook(content: bytes, kind: str, options: ReadOptions, max_bytes: int) -> Table:
     with parsing():
         workbook = CalamineWorkbook.from_filelike(BytesIO(content))
     with workbook:
         name, notes = _choose_sheet(workbook, options.sheet)
         sheet = _sheet(workbook, name)
+    check_size(sheet.height * sheet.width * BYTES_PER_CELL, max_bytes)
     sample = list(islice(_rows(sheet, options), SAMPLE_ROWS + (options.header_row or 0)))
     layout = find_layout(sample, options)
     as_shown = layout.positions(options.literal) & layout.positions(options.categorical)
     frame, remarks = gather(_rows(sheet, options, as_shown), layout, aligned=True)
     frame, naming = name_columns(frame, layout)
-    how = f"Read the sheet {name!r} of an xlsx workbook."
+    how = f"Read the sheet {name!r} of an {kind} workbook."
     return tidy(frame, options, [how, *notes, *layout.notes, *remarks, *naming])
 
 
@@ -54,7 +61,7 @@ def _check_sheet_sizes(content: bytes, max_bytes: int) -> None:
         parts = {name.lower(): read_member(archive, name) for name in archive.namelist()}
     shared = re.split(rb"</(?:\w+:)?si>", parts.get("xl/sharedstrings.xml", b""))
     for declared in re.findall(rb"""uniqueCount\s*=\s*["'](\d{1,20})""", shared[0]):
-        check_size(int(declared) * _BYTES_PER_CELL, max_bytes)
+        check_size(int(declared) * BYTES_PER_CELL, max_bytes)
     for xml in parts.values():
         if b"sheetData" not in xml:
             continue
@@ -73,7 +80,7 @@ def _check_sheet_sizes(content: bytes, max_bytes: int) -> None:
         require(max(indices, default=0) < len(shared), "a cell refers to a text that is missing")
         text = sum(len(shared[index]) for index in indices)
         what = f"a sheet whose cells reach row {height:,} and column {width:,}"
-        check_size(height * width * _BYTES_PER_CELL + text, max_bytes, what)
+        check_size(height * width * BYTES_PER_CELL + text, max_bytes, what)
 
 
 def _column_number(letters: bytes) -> int:

@@ -15,7 +15,13 @@ from subsetlab_tables.options import ReadOptions
 
 TEXT = pa.large_string()
 
-MISSING = ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", "?", ".", "\\n")
+# What a spreadsheet exports for a failed formula, in English and in the commonest translations.
+_ERRORS = """#n/a #div/0! #value! #ref! #name? #num! #null! #spill! #calc! #field! #blocked!
+#connect! #busy! #unknown! #getting_data #python! #error! err:502 err:503 err:504 err:511 err:522
+#nv #wert! #bezug! #zahl! #valeur! #nom? #nombre! #nul! #n/d #¡div/0! #¡valor! #¡ref! #¿nombre?
+#¡num! #valor! #nome? #núm! #valore! #rif! #n/b #deel/0! #waarde! #н/д #дел/0! #знач!"""
+_WORDS_FOR_MISSING = ("na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#na", "?", ".", "\\n")
+MISSING = ("", *_WORDS_FOR_MISSING, *_ERRORS.split())
 # Among words these may be real levels (a garage: None; a grade: -), so they count only in numbers.
 MISSING_AMONG_NUMBERS = ("none", "nil", "missing", "-", "--", "---", "–", "—", "..", "...", "n.a")
 

@@ -4,6 +4,8 @@ import codecs
 import re
 
 from subsetlab_core.errors import InputError
+from subsetlab_core.wording import quoted
+from subsetlab_tables.text.code_pages import code_pages, is_east_asian
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
@@ -11,7 +13,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE_BYTES = 1 << 16
 # Python's surrogateescape keeps a byte b that is not UTF-8 as the character U+DC00 + b.
 _STRAY_BYTES_AS_CP1252 = {
@@ -31,7 +32,7 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str]:
     head = content[:_SAMPLE_BYTES]
     if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", head)) > len(head) / 100:
         raise InputError(
-            "the file is not text, xlsx, Parquet, npz, mat, RData or rds. "
+            "the file is not text, nor in a known format such as xlsx or Parquet. "
             "If it is text, set the option encoding"
         )
     return content.replace(b"\0", b"") if b"\0" in content else content, encoding or "UTF-8"
@@ -68,22 +69,14 @@ def _guess(content: bytes) -> tuple[bytes, str]:
     sample = b"\n".join(lines)[:_SAMPLE_BYTES].rsplit(b"\n", len(lines) > 100)[0]
     as_utf8 = sample.decode(errors="surrogateescape")
     strays = len(re.findall("[\udc80-\udcff]", as_utf8))
-    if len(re.findall("[^\0-\x7f]", as_utf8)) >= 2 * strays:
+    pages = code_pages(sample)
+    best = pages[0]
+    if len(re.findall("[^\0-\x7f]", as_utf8)) >= 2 * strays and not is_east_asian(sample, best):
         text = content.decode(errors="surrogateescape").translate(_STRAY_BYTES_AS_CP1252)
         return text.encode(), "UTF-8, with stray bytes taken as cp1252"
-    encoding = _code_page(sample)
-    text = content.decode(encoding, "replace")
-    return text.encode(), f"{encoding}, a guess that the option encoding overrides"
-
-
-def _code_page(sample: bytes) -> str:
-    """Guess a code page. Latin text has lone bytes above 127; other scripts have runs of them."""
-    words = re.findall(rb"[\x80-\xff][\x40-\x7a\x80-\xff]*", sample)
-    in_runs = sum(len(run) for run in re.findall(rb"[\x80-\xff]{3,}", sample))
-    latin = sum(re.search(rb"[a-z]{2}", word) is not None for word in words)
-    if in_runs < len(words) or 2 * latin > len(words):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best()
-    return best.encoding if best else "cp1252"
+    converted = content.decode(best, "replace").encode()
+    if len(pages) == 1:
+        return converted, f"{best}, a guess that the option encoding overrides"
+    word = re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*", sample)[0]
+    readings = " or ".join(f"{quoted(word.decode(p, 'replace'))} in {p}" for p in pages[:3])
+    return converted, f"{best}, but that is ambiguous ({readings}); set the option encoding"

@@ -26,7 +26,8 @@ class Row(NamedTuple):
 
     @property
     def has_comment_mark(self) -> bool:
-        return _COMMENT.match(self.cells[0]) is not None
+        first = self.cells[0]
+        return _COMMENT.match(first) is not None and first.lower() not in MISSING
 
     @property
     def span(self) -> int:

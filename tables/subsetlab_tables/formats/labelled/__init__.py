@@ -1,0 +1,1 @@
+"""The files of statistical packages, whose codes may have labels."""
