@@ -35,15 +35,16 @@ def code_pages(sample: bytes) -> list[str]:
     words = list(dict.fromkeys(re.findall(rb"[A-Za-z]?[\x80-\xff][\x40-\x7e\x80-\xff]*", sample)))
     alphabet = _alphabet(sample)
     others = [page for page in _ALPHABETS if page != alphabet and len(words) < _ENOUGH_WORDS]
-    priors = _PRIORS | dict.fromkeys(others, 0.1)
     texts = {
         page: [word.decode(page, "replace") for word in words[:_MOST_WORDS]]
         for page in dict.fromkeys(["cp1252", alphabet, *others, *_RANGES])
     }
     scores = {
-        page: math.log(priors.get(page, 1)) + sum(_log_chance(word, page) for word in text)
+        page: math.log(_PRIORS.get(page, 1)) + sum(_log_chance(word, page) for word in text)
         for page, text in texts.items()
     }
+    # Chances by letter case cannot rank alphabets, so the others only cast doubt.
+    scores |= {page: min(scores[page], scores[alphabet]) - 2 for page in others}
     floor = max(scores.values()) - math.log(_DECISIVE_ODDS)
     return sorted((page for page in scores if scores[page] > floor), key=lambda p: -scores[p])
 
@@ -99,4 +100,6 @@ def _narrow_chance(before: str, char: str) -> float:
         return _COMMON  # It may be a letter in a neighbouring code page.
     if not char.isalpha():
         return _LETTER / (3 if char in "€£°²³–’\xa0" else 30)
-    return _LETTER / (100 if char.isupper() and before.islower() else 1)
+    if char.isupper():
+        return _LETTER / (100 if before.islower() else 1.7)
+    return _LETTER
