@@ -39,6 +39,12 @@ def test_an_upload_says_how_it_was_read_and_runs_by_name(api):
     assert (run["status"], run["columns"][0], run["p"]) == ("done", "größe", 2)
 
 
+def test_an_upload_takes_the_option_literal(api):
+    stored = upload(api, b"region,y\nNA,2\nEU,5\nNA,3\n", literal=["region"]).json()
+    assert stored["columns"][0]["missing"] == 0
+    assert stored["notes"][-1] == "Options given: literal=['region']."
+
+
 def test_a_name_is_not_taken_over_unless_asked(api):
     first = upload(api, b"x,y\n1,2\n3,5\n").json()
     assert upload(api, b"x,y\n1,2\n3,5\n").json() == first

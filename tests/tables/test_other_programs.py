@@ -339,7 +339,12 @@ def test_expansion_is_refused_before_it_is_allocated(kind):
         tracemalloc.stop()
 
 
-def test_a_compressed_spss_file_is_sized_by_its_header(tmp_path):
+def test_a_compressed_spss_file_is_sized_with_or_without_its_count_of_rows(tmp_path):
     pyreadstat.write_sav(pd.DataFrame({"x": np.zeros(5000)}), tmp_path / "z", compress=True)
     with pytest.raises(LimitError, match="5,000 rows"):
         read_table(tmp_path / "z", "bomb", max_bytes=20_000)
+    content = (tmp_path / "z").read_bytes()
+    uncounted = content[:80] + b"\xff" * 4 + content[84:]
+    assert len(read(uncounted).frame) == 5000
+    with pytest.raises(LimitError, match="2,501 rows"):
+        read_table(uncounted, "bomb", max_bytes=20_000)
