@@ -1,7 +1,7 @@
 FROM python:3.11-slim
 
 COPY . /source
-RUN pip install --no-cache-dir -c /source/constraints.txt "/source[postgres]" \
+RUN pip install --no-cache-dir -c /source/constraints.txt "/source[postgres,formats]" \
     && useradd --create-home --uid 1000 subsetlab \
     && install -d -o subsetlab /home/subsetlab/.cache /var/lib/subsetlab /var/lock/subsetlab
 

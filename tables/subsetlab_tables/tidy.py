@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,9 @@ def numbered(frame: pd.DataFrame) -> pd.DataFrame:
 
 def factor(labels: pd.Series, levels: Iterable[object]) -> pd.Series:
     """A file's factor as `tidy` takes it. `levels` are in the file's order, and may repeat."""
-    return labels.astype(pd.CategoricalDtype(pd.Index(levels, dtype=object).dropna().unique()))
+    return labels.astype(
+        pd.CategoricalDtype(pd.Index(list(levels), dtype=object).dropna().unique())
+    )
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
@@ -44,11 +47,14 @@ def tidy(
     options: ReadOptions,
     notes: Sequence[str],
     usual: cells.UsualStyles = cells.POINT_IS_DECIMAL,
+    *,
+    nominal: bool = False,
 ) -> Table:
     """Give a frame unique names, and make each column numbers, text or a declared category.
 
     A factor stays a category if all its levels look like numbers, and else is text. Some programs
     store all text as factors, so one may still be an identifier, or numbers with a stray word.
+    In a format whose factors are `nominal` on purpose, one such level is enough: 2, 4, more.
     """
     if frame.empty:
         raise InputError(
@@ -57,7 +63,6 @@ def tidy(
     names = column_names(frame)
     declared = {find_name(name, names, "categorical") for name in options.categorical}
     literal = {find_name(name, names, "literal") for name in options.literal}
-    missing_codes = pd.to_numeric(pd.Series(options.na, dtype=object), errors="coerce").dropna()
 
     columns: dict[str, Any] = {}
     stored: dict[str, pa.Array] = {}
@@ -71,7 +76,7 @@ def tidy(
             continue
         text = as_text(column, options.na, literal=name in literal or _is_factor(column))
         columns[name] = pd.array(text, dtype="str")
-        if name in declared or _is_coded(column):
+        if name in declared or _is_coded(column, nominal):
             columns[name] = pd.Categorical(columns[name])
             continue
         if name in literal or _is_factor(column):
@@ -87,10 +92,9 @@ def tidy(
     numbers, styles, spelling = cells.parse_numbers(texts, options, usual)
     for name, parsed in numbers.items():
         columns[name] = pc.coalesce(stored[name], parsed).to_numpy(zero_copy_only=False)
-    if len(missing_codes):
-        for name, values in columns.items():
-            if isinstance(values, np.ndarray):
-                columns[name] = np.where(np.isin(values, missing_codes), np.nan, values)
+    for name, values in columns.items():
+        if isinstance(values, np.ndarray):
+            columns[name] = without_codes(values, options.na)
 
     renamed = [
         name for name, label in zip(names, frame.columns, strict=True) if name != clean_text(label)
@@ -109,14 +113,25 @@ def tidy(
     return Table(tidied, notes, styles, orders, markers)
 
 
+@lru_cache
+def missing_codes(na: tuple[str, ...]) -> list[float]:
+    return pd.to_numeric(pd.Series(na, dtype=object), errors="coerce").dropna().tolist()
+
+
+def without_codes(values: np.ndarray, na: tuple[str, ...]) -> np.ndarray:
+    """Numbers, with NaN for those that equal one of the markers."""
+    return np.where(np.isin(values, missing_codes(na)), np.nan, values) if na else values
+
+
 def _is_factor(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _is_coded(column: pd.Series) -> bool:
+def _is_coded(column: pd.Series, nominal: bool) -> bool:
     if not _is_factor(column):
         return False
-    return all(cells.is_number(cell_text(level)) for level in column.dropna().unique())
+    numbers = (cells.is_number(cell_text(level)) for level in column.dropna().unique())
+    return any(numbers) if nominal else all(numbers)
 
 
 def _order(column: pd.Series, na: Sequence[str]) -> tuple[str, ...]:

@@ -133,7 +133,7 @@ def fit(
         sheet=sheet,
         na=na,
         categorical=categorical,
-        literal=literal,
+        literal=options.listed(literal),
     )
     table = read_table(file, file.name, reading)
     # Told at once: how the file was read is often the reason that a column is not found.

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import listed, quoted
 from subsetlab_tables.text import cells
-from subsetlab_tables.tidy import as_text, split_numbers
+from subsetlab_tables.tidy import as_text, split_numbers, without_codes
 
 # The level of a gap in text, where gaps are filled.
 GAP_LEVEL = "(missing)"
@@ -78,7 +78,7 @@ class Coding:
         return np.where(text.isna(), np.nan, text == self.levels[1])
 
     def _numbers(self, name: str, column: pd.Series) -> np.ndarray:
-        return cells.without_codes(self._parsed(name, column), self.na)
+        return without_codes(self._parsed(name, column), self.na)
 
     def _parsed(self, name: str, column: pd.Series) -> np.ndarray:
         if column.dtype.kind in "biuf":

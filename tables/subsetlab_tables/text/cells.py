@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -16,7 +15,13 @@ from subsetlab_tables.options import ReadOptions
 
 TEXT = pa.large_string()
 
-MISSING = ("", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", "#na", "?", ".", "\\n")
+# What a spreadsheet exports for a failed formula, in English and in the commonest translations.
+_ERRORS = """#n/a #div/0! #value! #ref! #name? #num! #null! #spill! #calc! #field! #blocked!
+#connect! #busy! #unknown! #getting_data #python! #error! err:502 err:503 err:504 err:511 err:522
+#nv #wert! #bezug! #zahl! #valeur! #nom? #nombre! #nul! #n/d #¡div/0! #¡valor! #¡ref! #¿nombre?
+#¡num! #valor! #nome? #núm! #valore! #rif! #n/b #deel/0! #waarde! #н/д #дел/0! #знач!"""
+_WORDS_FOR_MISSING = ("na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "#na", "?", ".", "\\n")
+MISSING = ("", *_WORDS_FOR_MISSING, *_ERRORS.split())
 # Among words these may be real levels (a garage: None; a grade: -), so they count only in numbers.
 MISSING_AMONG_NUMBERS = ("none", "nil", "missing", "-", "--", "---", "–", "—", "..", "...", "n.a")
 
@@ -26,7 +31,6 @@ _BLANKS = " \u00a0\u202f\u2009"
 _CURRENCY = "[$€£¥₹]"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－％", "0123456789.,+-%")
 _EXPONENT = r"([eE][+-]?\d+)?"
-_CODE = rf"[+-]?((\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))"
 
 
 @dataclass(frozen=True)
@@ -110,12 +114,6 @@ def without(cells: pa.Array, markers: Iterable[str]) -> pa.Array:
     """The cells, with null for those that are one of the markers in any letter case."""
     lower_case = pa.array([marker.strip().lower() for marker in markers], cells.type)
     return pc.if_else(pc.is_in(pc.utf8_lower(cells), lower_case), None, cells)
-
-
-def without_codes(values: np.ndarray, na: Iterable[str]) -> np.ndarray:
-    """Numbers, with NaN for those that equal one of the markers."""
-    codes = [float(marker) for marker in na if re.fullmatch(_CODE, marker.strip())]
-    return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
 def trimmed(cells: pa.Array, na: Iterable[str] = (), *, literal: bool = False) -> pa.Array:
