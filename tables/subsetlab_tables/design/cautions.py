@@ -43,7 +43,7 @@ def code_cautions(
     for name, column in columns.items():
         if column.dtype.kind == "f":
             values = column.to_numpy() if keep.all() else column.to_numpy()[keep]
-            for extreme in np.fmin.reduce(values), np.fmax.reduce(values):
+            for extreme in float(np.fmin.reduce(values)), float(np.fmax.reduce(values)):
                 count = np.count_nonzero(values == extreme) if extreme else 0
                 if count > 1 and _is_code(extreme, values[(values != extreme) & ~np.isnan(values)]):
                     places.setdefault(f"{extreme:.15g}", []).append(f"{name}: {count:,}")
@@ -56,11 +56,11 @@ def code_cautions(
 
 def _is_code(extreme: float, rest: np.ndarray) -> bool:
     """The more that a value looks like a code, the less far from the rest it has to be."""
-    if not len(rest) or (low := rest.min()) == (high := rest.max()):
+    if not len(rest) or (low := float(rest.min())) == (high := float(rest.max())):
         return False
     distance = max(low - extreme, extreme - high) / (high - low)
-    if extreme <= -9 and low >= 0 and extreme == round(extreme):
+    if extreme <= -9 and low >= 0 and extreme.is_integer():
         return True
     if _NINES.fullmatch(f"{extreme:.15g}"):
-        return bool(distance > 0.5)
-    return bool(distance > 3 and len(np.unique(rest)) > 4)
+        return distance > 0.5
+    return distance > 3 and len(np.unique(rest)) > 4
