@@ -70,7 +70,9 @@ def about_scores(models: Sequence[Model], n: int) -> Iterator[str]:
 
 
 def about_choice(models: Sequence[Model], chosen: Model, criterion: str) -> Iterator[str]:
-    if chosen.k == 0 and len(models) > 1:
+    if chosen.k == 0 and len(models) > 1 and all(model.score is None for model in models[1:]):
+        yield "There are too few rows to tell whether any column predicts the target."
+    elif chosen.k == 0 and len(models) > 1:
         yield f"Nothing predicts the target: by {LABELS[criterion]}, the empty model is best."
 
 

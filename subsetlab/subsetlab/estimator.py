@@ -214,7 +214,7 @@ class BestSubsetRegressor(SelectorMixin, RegressorMixin, BaseEstimator):
         is_selector = (
             sys._getframe(1).f_globals.get("__name__") == "sklearn.feature_selection._base"
         )
-        if is_selector and len(self.columns_) != len(self._features):
+        if is_selector and (len(self.columns_) != len(self._features) or self.whole_factors):
             return self._support.astype(float)
         return vars(self)["coef_"]
 

@@ -77,6 +77,14 @@ def test_whole_factors_and_groups_agree_with_enumeration(fit):
         assert model["score"] == pytest.approx(n * np.log(model["rss"] / n) + (d + 1) * np.log(n))
 
 
+def test_an_unseen_level_of_a_balanced_factor_does_not_go_by_names():
+    for names in ["a", "b"], ["z", "b"]:
+        frame = pd.DataFrame({"site": names * 4, "y": [0, 10] * 4})
+        model = quietly_fitted(frame, k=1, whole_factors=True)
+        with pytest.warns(UserWarning, match="never saw"):
+            assert model.predict(pd.DataFrame({"site": ["new"]})) == pytest.approx(0)
+
+
 def test_the_baseline_matters_only_by_default():
     a, z = (CASES / f"baseline-{letter}.csv" for letter in "az")
     assert "--whole-factors" in fit_file(a, "-k", "1")["notes"][-1]
@@ -153,6 +161,9 @@ def test_a_code_for_missing_values_is_pointed_out():
         ([-200, -200, *range(2, 1500, 40)], "-200"),
         ([9999, 9999, *range(200, 4000, 100)], "9999"),
         ([8888, 8888, *range(38)], "8888"),
+        ([-999, -999, -998, *range(18, 55)], "-998"),
+        ([-9, -8, -8, -7, *range(18, 54)], "-9"),
+        ([98, 99, 99, 99, 98, *[1, 2, 3, 4, 5] * 7], "98"),
         ([0] * 30 + [*range(1990, 2000)], None),
         ([99, 99, *range(60, 98)], None),
         ([-10, -10, *range(-9, 29)], None),
@@ -194,7 +205,7 @@ def test_without_an_intercept_a_constant_column_can_stand_in(fit):
 def test_the_tables_say_what_close_sets_share(saved, tmp_path):
     frame = planted().assign(twin=lambda f: f["c4"] + 1e-3 * f["c0"])
     text = " ".join(run(saved(frame), ["-k", "3", "--top", "4"]).stdout.split())
-    assert "The best 2 sets of this size" in text and "They share c1, c3." in text
+    assert "of its RSS: 1 other set" in text and "They all share c1, c3." in text
     run(saved(sites(0)), ["--whole-factors", "--plot", tmp_path / "path.svg"])
     assert "several columns" in (tmp_path / "path.svg").read_text()
 
@@ -207,7 +218,7 @@ def test_the_tables_say_what_close_sets_share(saved, tmp_path):
         ("--group site=a,b", "'site' is taken"),
         ("--group g=a,y", "it is the target"),
         ("--group g=a,absent", "no column 'absent'"),
-        ("--baseline site=nowhere", "no level"),
+        ("--baseline site=nowhere", "no site level 'nowhere'"),
         ("--baseline a=1", "holds numbers"),
         ("--missing mean", "missing: 'mean' is unknown"),
         ("--whole-factors --solver ga", "ga cannot keep columns in groups"),

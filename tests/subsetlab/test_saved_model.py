@@ -56,6 +56,15 @@ def test_only_the_model_s_columns_are_needed_and_cells_stay_as_written(saved, mo
         predict(model, saved(frame), "--out", saved(frame))
 
 
+def test_row_names_and_long_identifiers_come_through(saved, model, tmp_path):
+    fit_file(saved(planted()), "-k", "1", "--save", model)
+    rows, said = predicted(model, '"","c1"\n"007",1\n\n"b",2\n')
+    assert rows.iloc[:, 0].tolist() == ["007", "b"] and "get no prediction: 3." in said
+    ids = pd.array([2**60 + 1, None], "Int64")
+    pd.DataFrame({"id": ids, "c1": [1.5, 2.5]}).to_parquet(tmp_path / "new.parquet")
+    assert f"{2**60 + 1},1.5," in predict(model, tmp_path / "new.parquet").stdout
+
+
 def test_numbers_are_read_in_the_new_file_s_style_unless_that_is_in_doubt(tmp_path, model):
     (tmp_path / "t.csv").write_text("x;y\n1.000,5;1.000,5\n2,5;2,5\n7,25;7,25\n")
     fit_file(tmp_path / "t.csv", "-k", "1", "--save", model)

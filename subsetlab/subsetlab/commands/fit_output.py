@@ -93,6 +93,12 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
         )
     if chosen.alternatives:
         out.print(_closeness(chosen, len(design.y)))
+        favourite = min(
+            chosen, *chosen.alternatives, key=lambda m: loss(selection.criterion, m.score)
+        )
+        if favourite is not chosen:
+            changes = " ".join(_changes(favourite.terms, chosen.terms))
+            out.print(f"A runner-up scores better by {LABELS[selection.criterion]}: {changes}.")
     out.print()
     out.print(_coefficient_table(chosen, design))
 
@@ -143,14 +149,16 @@ def _path_table(selection: Selection) -> Table:
 def _closeness(model: Model, n: int) -> str:
     """A difference in BIC of under 2 is no evidence for either set."""
     limit = model.objective * math.exp(2 / n)
+    measure = "RSS" if model.objective == model.rss else "objective"
+    margin = f"within {100 * math.expm1(2 / n):.2g}% of its {measure}"
     close = [other for other in model.alternatives if other.objective <= limit]
     if not close:
-        return "No runner-up of this size is close: each is behind by more than 2 points of BIC."
+        return f"No runner-up is close to the chosen set, that is {margin}."
     shared = [term for term in model.terms if all(term in other.terms for other in close)]
     more = " A larger --top may show more." if len(close) == len(model.alternatives) else ""
     return (
-        f"The best {len(close) + 1} sets of this size are within 2 points of BIC, too close to "
-        f"tell apart. They share {', '.join(shared) or 'no column'}.{more}"
+        f"Too close to tell from the chosen set, {margin}: {counted(len(close), 'other set')}. "
+        f"They all share {', '.join(shared) or 'no column'}.{more}"
     )
 
 

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 from typer import Argument, Option
 
 from subsetlab.commands import options
+from subsetlab_core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from subsetlab_solvers.contract import Floats
+
+_NOT_CSV = (".xlsx", ".xls", ".ods", ".parquet", ".feather", ".json", ".gz", ".zip")
 
 
 def predict(
@@ -39,6 +42,8 @@ def predict(
     from subsetlab_tables.design.new_rows import read_new_rows
 
     options.check_output(out, "out", model, file)
+    if out and out.suffix.lower() in _NOT_CSV:
+        raise InputError("the output is CSV; give it a name such as predicted.csv", "out")
     saved = SavedModel.read(model)
     reading = options.reading(
         delimiter=delimiter,
@@ -72,7 +77,7 @@ def _write(stream: TextIO, rows: "pd.DataFrame", predictions: "Floats") -> None:
 
     def safe(cell: str) -> str:
         guarded = csv_cell(cell)
-        return cell if guarded != cell and is_number(cell) else guarded
+        return cell if guarded != cell and (cell == "-" or is_number(cell)) else guarded
 
     columns = [
         column.map(safe, na_action="ignore").astype("str").fillna("") for _, column in rows.items()

@@ -12,6 +12,7 @@ from subsetlab_tables.design.modelling import Modelling
 from subsetlab_tables.design.transform import Term
 
 _LABEL_NAME = re.compile(r"(?i:(^|[ _.])(id|date|timestamp))$|[a-z](ID|Id|Date)$")
+_MOST_CODES = 3
 _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?")
 
 
@@ -42,25 +43,36 @@ def code_cautions(
     places: dict[str, list[str]] = {}
     for name, column in columns.items():
         if column.dtype.kind == "f":
-            values = column.to_numpy() if keep.all() else column.to_numpy()[keep]
-            for extreme in float(np.fmin.reduce(values)), float(np.fmax.reduce(values)):
-                count = np.count_nonzero(values == extreme) if extreme else 0
-                if count > 1 and _is_code(extreme, values[(values != extreme) & ~np.isnan(values)]):
-                    places.setdefault(f"{extreme:.15g}", []).append(f"{name}: {count:,}")
-    for code, counts in places.items():
+            for code, count in _codes(column.to_numpy() if keep.all() else column.to_numpy()[keep]):
+                places.setdefault(f"{code:.15g}", []).append(f"{name}: {count:,}")
+    for text, counts in places.items():
         yield (
-            f"{code} is repeated, and far from the other values ({listed(counts)}). If it means "
-            f"'missing', give {modelling.reading_option('na', code)}."
+            f"{text} looks like a code, far from the other values ({listed(counts)}). If it means "
+            f"'missing', give {modelling.reading_option('na', text)}."
         )
 
 
-def _is_code(extreme: float, rest: np.ndarray) -> bool:
-    """The more that a value looks like a code, the less far from the rest it has to be."""
-    if not len(rest) or (low := float(rest.min())) == (high := float(rest.max())):
-        return False
-    distance = max(low - extreme, extreme - high) / (high - low)
-    if extreme <= -9 and low >= 0 and extreme.is_integer():
+def _codes(column: np.ndarray) -> Iterator[tuple[float, int]]:
+    """Surveys use several codes, which would hide each other. So a few are tried together."""
+    ends = float(np.fmin.reduce(column)), float(np.fmax.reduce(column))
+    if not any(end and (end.is_integer() or np.sum(column == end) > 1) for end in ends):
+        return
+    values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    for inward in slice(None), slice(None, None, -1):
+        for size in range(min(_MOST_CODES, len(values) - 2), 0, -1):
+            codes, repeats = values[inward][:size].tolist(), counts[inward][:size].tolist()
+            if max(repeats) > 1 and _are_codes(codes, values[inward][size:]):
+                yield from zip(codes, repeats, strict=True)
+                break
+
+
+def _are_codes(codes: list[float], rest: np.ndarray) -> bool:
+    """The more that they look like codes, the less far from the rest they have to be."""
+    near, far = float(rest[0]), float(rest[-1])
+    distance = abs(codes[-1] - near) / abs(far - near)
+    if codes[0] <= -9 and codes[-1] <= -7 and near >= 0 and all(c.is_integer() for c in codes):
         return True
-    if _NINES.fullmatch(f"{extreme:.15g}"):
-        return distance > 0.5
-    return distance > 3 and len(np.unique(rest)) > 4
+    is_many = len(rest) > 4
+    if any(_NINES.fullmatch(f"{code:.15g}") for code in codes) and (is_many or len(codes) == 1):
+        return distance > (0.5 if len(codes) == 1 else 2) and 0 not in codes
+    return distance > 3 and is_many and 0 not in codes

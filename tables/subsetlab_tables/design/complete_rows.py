@@ -54,12 +54,13 @@ def usable_rows(
         incomplete = counted(int((~keep).sum()), "row")
         warnings.append(f"Dropped {incomplete} with missing values ({_by_column(dropping)}).")
         if modelling.spell and not fills and fillable - complete >= _LARGE_LOSS * fillable > 0:
-            warnings[-1] += f" {modelling.spell('missing', 'fill')} would use {fillable:,} rows."
+            remedy = f"{modelling.spell('missing', 'fill')} would use {fillable:,}"
+            warnings[0] = f"Only {counted(complete, 'row')} can be used; {remedy}. {warnings[0]}"
     if weightless := int(np.sum(keep & ~counts)):
         warnings.append(f"Dropped {counted(weightless, 'row')} of weight 0.")
     keep &= counts
     if fills and (filled := {n: m & keep for n, m in gaps.items() if (m & keep).any()}):
-        cause = f"Too few rows are complete: {complete}. " if is_forced else ""
+        cause = f"Dropping rows with gaps would leave {complete}. " if is_forced else ""
         warnings.append(
             f"{cause}Filled the gaps: in numbers with the median, and in text with a level of "
             f"their own ({_by_column(filled)})."

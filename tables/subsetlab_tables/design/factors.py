@@ -22,7 +22,7 @@ def ordered_levels(column: pd.Series, declared: Sequence[str], baseline: object)
     order |= dict.fromkeys([GAP_LEVEL] * column.hasnans)
     if baseline is None:
         return tuple(order)
-    noun = f"level, in the rows used of {column.name},"
+    noun = f"{column.name} level"
     return tuple({find_name(cell_text(baseline), order, "baseline", noun): None} | order)
 
 

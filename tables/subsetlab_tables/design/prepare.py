@@ -100,6 +100,9 @@ def prepare(
     y, rows = response[keep], table.frame.index.to_numpy()[keep]
     row_weights = None if weights is None else used[weights].to_numpy()[keep]
 
+    whole = _whole_factors(
+        [n for n in predictors if columns[n].dtype.kind != "f"], columns, modelling
+    )
     codings, cells = {}, {name: columns[name] for name in predictors}
     for name, column in cells.items():
         if column.dtype.kind == "f":
@@ -109,13 +112,14 @@ def prepare(
         found = levels_in(name, column[keep])
         text = column.astype("str").fillna(GAP_LEVEL)
         cells[name] = text.where(text.isin(found)).astype(pd.CategoricalDtype(list(found)))
-        usual = commonest(cells[name][keep], found, row_weights)
+        # Of a whole factor's equals, the first in the rows wins, whatever it is called.
+        order = list(cells[name][keep].unique()) if name in whole else found
+        usual = commonest(cells[name][keep], order, row_weights)
         codings[name] = Coding(found, usual, fill=GAP_LEVEL if fills else None, na=table.na)
         if len(found) == 1:
             warnings.append(f"Left out {name}: it is always {quoted(found[0])} in the rows used.")
     levels = {name: coding.levels for name, coding in codings.items() if coding.levels}
 
-    whole = _whole_factors(levels, columns, modelling)
     terms, remarks = _terms(
         predictors, levels, whole, columns, expand, modelling, len(y), max_bytes
     )
@@ -124,7 +128,8 @@ def prepare(
     sizes = Counter(labels.values())
     grouped = {t for t in terms if sizes[labels[t]] > 1 or t.features[0].column in whole}
     by_name |= {name: [t for t in terms if labels[t] == name] for name in modelling.groups}
-    forced = named_terms(include, by_name, barred, "include")
+    entering = {labels[term] for term in named_terms(include, by_name, barred, "include")}
+    forced = {term for term in terms if labels[term] in entering}
 
     holed = [name for name in predictors if fills and name not in levels and cells[name].hasnans]
     X = design_matrix(terms, cells | {n: cells[n].fillna(codings[n].fill) for n in holed}, keep)

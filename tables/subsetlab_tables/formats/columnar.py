@@ -69,5 +69,8 @@ def _series(column: pa.ChunkedArray, field: pa.Field) -> pd.Series:
             column = pa.chunked_array([chunk.dictionary_decode() for chunk in column.chunks])
         elif pa.types.is_decimal(column.type) or pa.types.is_boolean(column.type):
             column = column.cast(pa.float64())
-        series = column.to_pandas().rename(field.name)
+        # A float would lose the last digits of a long identifier.
+        is_long = column.null_count and column.type in (pa.int64(), pa.uint64())
+        nullable = pd.ArrowDtype if is_long else None
+        series = column.to_pandas(types_mapper=nullable).rename(field.name)
     return factor(series, levels) if len(levels) else series

@@ -37,7 +37,7 @@ def read(content: bytes, options: ReadOptions, max_bytes: int) -> Table:
     else:
         frame, remarks = gather(split_rows(content, delimiter), layout, aligned=delimiter != BLANKS)
 
-    frame, naming = name_columns(frame, layout)
+    frame, naming = name_columns(frame, layout, options)
     how = f"Read as text separated by {DELIMITERS.get(delimiter, repr(delimiter))}, in {encoding}."
     table = tidy(frame, options, [how, *layout.notes, *remarks, *naming], usual)
     if style is None:

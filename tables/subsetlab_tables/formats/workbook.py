@@ -47,7 +47,7 @@ def read_workbook(content: bytes, kind: str, options: ReadOptions, max_bytes: in
     layout = find_layout(sample, options)
     as_shown = layout.positions(options.literal) & layout.positions(options.categorical)
     frame, remarks = gather(_rows(sheet, options, as_shown), layout, aligned=True)
-    frame, naming = name_columns(frame, layout)
+    frame, naming = name_columns(frame, layout, options)
     how = f"Read the sheet {name!r} of an {kind} workbook."
     return tidy(frame, options, [how, *notes, *layout.notes, *remarks, *naming])
 

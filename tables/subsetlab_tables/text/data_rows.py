@@ -10,12 +10,15 @@ import pyarrow as pa
 
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import listed
+from subsetlab_tables.column_names import unique_names
+from subsetlab_tables.options import ReadOptions
 from subsetlab_tables.text.cells import TEXT, is_number
 from subsetlab_tables.text.layout import Layout
 from subsetlab_tables.text.sample import Row
 
 _CELLS_PER_BATCH = 1 << 19
-_ROW_NAME_HEADERS = ("", "Unnamed: 0", "rownames", "row.names")
+ROW_NAMES_NOTE = "The first column holds row names and was left out."
+ROW_NAME_HEADERS = ("", "Unnamed: 0", "rownames", "row.names")
 _RULE = re.compile(r":?[-=_]{3,}:?")
 _SUMMARY = re.compile(
     r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totale|mean|average)\s*:?", re.IGNORECASE
@@ -111,14 +114,24 @@ def _fitted(row: Row, width: int, aligned: bool, remarks: dict[str, list[int]]) 
     return row.cells[:width] + [""] * (width - found)
 
 
-def name_columns(frame: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
-    """Name the columns, without row names and those that have neither a name nor a value."""
+def name_columns(
+    frame: pd.DataFrame, layout: Layout, options: ReadOptions
+) -> tuple[pd.DataFrame, list[str]]:
+    """Name the columns, without those that have neither a name nor a value.
+
+    Row names are left out too, unless the option `categorical` names their column.
+    """
     names: Sequence[str] = layout.names
     kept = [j for j, name in enumerate(names) if name or not _is_blank(frame[j])]
     notes = []
-    if layout.header_row and len(kept) > 1 and names[kept[0]] in _ROW_NAME_HEADERS:
+    if (
+        layout.header_row
+        and len(kept) > 1
+        and names[kept[0]] in ROW_NAME_HEADERS
+        and unique_names([names[j] for j in kept])[0] not in options.categorical
+    ):
         del kept[0]
-        notes.append("The first column holds row names and was left out.")
+        notes.append(ROW_NAMES_NOTE)
     if len(kept) < len(names):
         frame = pd.DataFrame({j: frame[j] for j in kept}, copy=False)
     labels = [names[j] if layout.header_row else f"V{place}" for place, j in enumerate(kept, 1)]
