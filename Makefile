@@ -9,7 +9,9 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 demo: $(VENV)/.product
 	$(BIN)/subsetlab run quickstart --again
 
+# The tests start hundreds of processes, and each would compile the source if none may save bytecode.
 test: $(VENV)/.tools
+	@$(BIN)/python -m compileall -q $(wildcard */subsetlab*/)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.tools

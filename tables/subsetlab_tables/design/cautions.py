@@ -68,11 +68,13 @@ def _codes(column: np.ndarray) -> Iterator[tuple[float, int]]:
 
 def _are_codes(codes: list[float], rest: np.ndarray) -> bool:
     """The more that they look like codes, the less far from the rest they have to be."""
+    if 0 in codes or any(round(code, 3) != code for code in codes):
+        return False
     near, far = float(rest[0]), float(rest[-1])
     distance = abs(codes[-1] - near) / abs(far - near)
     if codes[0] <= -9 and codes[-1] <= -7 and near >= 0 and all(c.is_integer() for c in codes):
         return True
     is_many = len(rest) > 4
     if any(_NINES.fullmatch(f"{code:.15g}") for code in codes) and (is_many or len(codes) == 1):
-        return distance > (0.5 if len(codes) == 1 else 2) and 0 not in codes
-    return distance > 3 and is_many and 0 not in codes
+        return distance > (0.5 if len(codes) == 1 else 2)
+    return distance > 3 and is_many

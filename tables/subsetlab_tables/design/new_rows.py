@@ -45,6 +45,9 @@ def read_new_rows(
         with suppress(InputError):
             found[name] = find_name(name, names, "file")
     if absent := [name for name in codings if name not in found]:
+        if options.header_row is None:  # A few rows may not show which line is the header.
+            with suppress(InputError):
+                return read_new_rows(file, codings, options.model_copy(update={"header_row": 1}))
         raise InputError(f"{file.name} lacks these columns of the model: {listed(absent)}")
     cells = {}
     for name, own in found.items():
