@@ -7,7 +7,6 @@ python benchmarks/real_tables.py rows
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -36,18 +35,20 @@ from timing import cpu_seconds, duration, print_table, use_one_core
 with warnings.catch_warnings(action="ignore"):  # Its docstrings have invalid escapes.
     from abess import LinearRegression
 
+# A child's peak memory starts from its parent's, so a small process stands in between.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def fit_command(file: Path, flags: str) -> tuple[float, float]:
     """The elapsed seconds and peak MB of the whole command."""
     program, start = str(Path(sys.executable).with_name("subsetlab")), time.monotonic()
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen(
-        [program, "fit", str(file), *flags.split()], stdout=quiet, stderr=quiet
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"fit {flags} failed")
-    return time.monotonic() - start, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _LAUNCHER, program, "fit", str(file), *flags.split()]
+    kilobytes = int(subprocess.check_output(command))
+    return time.monotonic() - start, kilobytes / 1024
 
 
 def ames(file: Path) -> Iterator[list[object]]:
@@ -142,7 +143,6 @@ def rows() -> Iterator[list[object]]:
                 codes = random.integers(8, size=n)
                 frame[f"t{j}"], y = np.array(list("abcdefgh"))[codes], y + (j < 2) * codes % 3
             frame.mask(random.random(frame.shape) < 0.02).assign(y=y).to_csv(file, index=False)
-        del frame  # A child's peak starts from the size of its parent.
         for each in flags:
             (seconds, peak), large = (fit_command(file, each) for file in files.values())
             ratios = f"{large[0] / seconds:.1f} ×", f"{large[1] / peak:.1f} ×"
