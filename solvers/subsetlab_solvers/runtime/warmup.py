@@ -18,6 +18,9 @@ from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
 from subsetlab_solvers.runtime.cache import suffix
 from subsetlab_solvers.runtime.kernel import imported_by, stamp
 
+# Only groups and runners-up need these. Experiments have neither, so they compile on first use.
+_ON_DEMAND = {"subsetlab_solvers.stepwise.neighbours", "subsetlab_solvers.exact.group_tree"}
+
 
 def warm_up(solver: Solver) -> None:
     """Compile or load every kernel that a run will use. A plug-in's own code is not called."""
@@ -46,7 +49,7 @@ def is_compiled(name: str) -> bool:
     if name in BUILT_IN:
         with suppress(SolverError):  # One that cannot be loaded has nothing to compile.
             modules |= imported_by(get_solver(name).function.__module__)
-    return all(map(_is_cached, modules))
+    return all(map(_is_cached, modules - _ON_DEMAND))
 
 
 def announcing_compilation() -> AbstractContextManager[None]:

@@ -55,7 +55,7 @@ def usable_rows(
         warnings.append(f"Dropped {incomplete} with missing values ({_by_column(dropping)}).")
         if modelling.spell and not fills and fillable - complete >= _LARGE_LOSS * fillable > 0:
             remedy = f"{modelling.spell('missing', 'fill')} would use {fillable:,}"
-            warnings[0] = f"Only {counted(complete, 'row')} can be used; {remedy}. {warnings[0]}"
+            warnings[0] = f"{warnings[0]} That leaves {complete:,}; {remedy}."
     if weightless := int(np.sum(keep & ~counts)):
         warnings.append(f"Dropped {counted(weightless, 'row')} of weight 0.")
     keep &= counts
