@@ -11,7 +11,6 @@ from scipy import sparse
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import validate_data
 
-from subsetlab.commands.options import reading
 from subsetlab_core.errors import InputError
 from subsetlab_fitting.inputs import Sample
 from subsetlab_solvers.contract import Floats
@@ -20,6 +19,7 @@ from subsetlab_tables.design.coding import Coding
 from subsetlab_tables.design.modelling import Modelling
 from subsetlab_tables.design.prepare import prepare
 from subsetlab_tables.design.transform import Feature, Term, Transform
+from subsetlab_tables.options import checked_options
 from subsetlab_tables.size_limit import BYTES_PER_CELL, DEFAULT_MAX_BYTES, check_size
 from subsetlab_tables.tidy import column_names, table_from_frame
 
@@ -105,7 +105,7 @@ def _from_frame(model: Any, X: pd.DataFrame, y: Any, weights: Any) -> Prepared:
     def named(field: str) -> list[str]:
         return _names(getattr(model, field), features, field)
 
-    options = reading(
+    options = checked_options(
         na=model.na,
         decimal=model.decimal,
         thousands=model.thousands,

@@ -2,7 +2,9 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from subsetlab_core.fields import explain
 
 _NAMED_CHARACTERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -76,3 +78,10 @@ class ReadOptions(BaseModel):
 
 
 DETECT_EVERYTHING = ReadOptions()
+
+
+def checked_options(**given: object) -> ReadOptions:
+    try:
+        return ReadOptions.model_validate(given)
+    except ValidationError as error:
+        raise explain(error.errors()[0], error.errors()[0]["loc"]) from None

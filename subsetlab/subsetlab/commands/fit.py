@@ -101,10 +101,10 @@ def fit(
     from subsetlab.commands import fit_output
     from subsetlab.commands.fit_progress import watching
     from subsetlab_fitting.inputs import Options, Sample
-    from subsetlab_fitting.saved import SavedModel
     from subsetlab_fitting.selection import requested_sizes, select
     from subsetlab_tables.design.modelling import Modelling
     from subsetlab_tables.design.prepare import prepare
+    from subsetlab_tables.options import checked_options
     from subsetlab_tables.reader import read_table
 
     warn_if_unused(register_plugins(plugin), [solver], "--solver ")
@@ -124,7 +124,7 @@ def fit(
         options.check_output(path, field, file)
     if plot and plot.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"the file name must end in one of {', '.join(_PLOT_FORMATS)}", "plot")
-    reading = options.reading(
+    reading = checked_options(
         delimiter=delimiter,
         decimal=decimal,
         thousands=thousands,
@@ -168,6 +168,8 @@ def fit(
         selection = replace(selection, remarks=[*selection.remarks, _FLATTERING])
     fit_output.tell((), selection.warnings)
     if save:
+        from subsetlab_fitting.saved import SavedModel
+
         model = SavedModel.of(
             selection, design.transform, design.features, design.target, design.fit_intercept
         )

@@ -1,14 +1,11 @@
 """Flags that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from subsetlab_core.errors import InputError
-
-if TYPE_CHECKING:
-    from subsetlab_tables.options import ReadOptions
 
 
 def _service(metavar: str, description: str) -> Any:
@@ -69,18 +66,6 @@ def listed(values: list[str] | None) -> list[str] | None:
     if values is None:
         return None
     return [name.strip() for value in values for name in value.split(",") if name.strip()]
-
-
-def reading(**given: object) -> "ReadOptions":
-    from pydantic import ValidationError
-
-    from subsetlab_core.fields import explain
-    from subsetlab_tables.options import ReadOptions
-
-    try:
-        return ReadOptions.model_validate(given)
-    except ValidationError as error:
-        raise explain(error.errors()[0], error.errors()[0]["loc"]) from None
 
 
 def check_output(path: Path | None, field: str, *inputs: Path) -> None:

@@ -40,12 +40,13 @@ def predict(
     from subsetlab_core.wording import counted
     from subsetlab_fitting.saved import SavedModel
     from subsetlab_tables.design.new_rows import read_new_rows
+    from subsetlab_tables.options import checked_options
 
     options.check_output(out, "out", model, file)
     if out and out.suffix.lower() in _NOT_CSV:
         raise InputError("the output is CSV; give it a name such as predicted.csv", "out")
     saved = SavedModel.read(model)
-    reading = options.reading(
+    reading = checked_options(
         delimiter=delimiter,
         decimal=decimal,
         thousands=thousands,
