@@ -36,6 +36,11 @@ class Sample:
         """How many things there are for k to count."""
         return len(set(self.labels)) if self.labels else len(self.names)
 
+    @property
+    def forced_size(self) -> int:
+        """How many of those the forced columns take."""
+        return len(self.terms(self.forced))
+
     def terms(self, columns: Iterable[int]) -> tuple[str, ...]:
         """The names of what k counts in a set."""
         return tuple(dict.fromkeys((self.labels or self.names)[j] for j in columns))

@@ -73,7 +73,7 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
     criterion, plain = criterion_name(options.criterion, n, p), sample.problem()
     if plain.null_rss and plain.tss < 1e-300:
         raise InputError("the target's sum of squares is beyond floating point; change its units")
-    asked = options.sizes and {k for k in options.sizes if k >= len(sample.terms(sample.forced))}
+    asked = options.sizes and {k for k in options.sizes if k >= sample.forced_size}
     own_seconds, validation, k = seconds / 2 if criterion == "cv" else seconds, None, None
     errors: dict[int, float] = {}
     if options.ridge == "auto":
@@ -117,7 +117,7 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
 
 def _checked(sample: Sample, options: Options) -> Options:
     """The options with what follows from them filled in."""
-    forced = len(sample.terms(sample.forced))
+    forced = sample.forced_size
     if options.sizes is not None and max(options.sizes) < forced:
         raise InputError(f"must be at least {forced}, as the forced columns count in it", "k")
     limit = options.time_limit

@@ -33,7 +33,7 @@ class Tuned:
 
 def tune(sample: Sample, options: Options, observer: Observer, seconds: float) -> Tuned:
     """A solver that stands for the best set gives way to a quick search in the folds."""
-    n, p, forced = len(sample.y), sample.choices, len(sample.terms(sample.forced))
+    n, p, forced = len(sample.y), sample.choices, sample.forced_size
     procedure = warm_paths if get_solver(options.solver).traits.best_effort else solved_paths
     deadline, most = time.monotonic() + seconds, _FIRST_MOST
     while True:
