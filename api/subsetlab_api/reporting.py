@@ -17,7 +17,9 @@ _CSV_PAGE = 2000
 
 
 def drawing_of(experiment: Experiment) -> figures.Drawing:
-    return figures.Drawing(tuple((entry.label, entry.name) for entry in experiment.entries))
+    solvers = tuple((entry.label, entry.name) for entry in experiment.entries)
+    methods = {entry.method: entry.name for entry in experiment.entries}
+    return figures.Drawing(solvers, methods=tuple(methods.items()))
 
 
 def report_html(service: Service, experiment_id: int, where: RunFilter) -> str:

@@ -10,6 +10,7 @@ from subsetlab_core.states import RunStatus, StopReason
 # Pairs of search seconds and objective, one for each improvement.
 Trace = list[tuple[float, float]]
 TRACE_POINTS = 100
+HELD_OUT_MEASURES = ("validation_error", "test_error", "pve", "f1", "nonzeros")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Measures:
     """The model's quality by standards other than RSS. One that does not apply is None."""
 
     recovery: float | None = None
+    validation_error: float | None = None
+    test_error: float | None = None
+    pve: float | None = None
+    f1: float | None = None
+    nonzeros: int | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from subsetlab_core.states import RunStatus, StopReason
 from subsetlab_db.models import Instance, Run
 from subsetlab_experiments.analysis.sweeps import has_value, swept_axes
 from subsetlab_experiments.spec.axes import INSTANCE_AXES, NO_VARIANT, OTHER_QUERY_KEYS
-from subsetlab_experiments.spec.model import Count
+from subsetlab_experiments.spec.model import Count, SubsetSize
 
 Query = Select[*tuple[Any, ...]]
 
@@ -41,7 +41,7 @@ class RunFilter(BaseModel):
     k0: list[Count] = []
     replicate: list[Count] = []
     ridge: list[float] = []
-    k: list[Count] = []
+    k: list[SubsetSize] = []
     repeat: list[Annotated[int, Field(ge=0, le=10**9)]] = []
     instance_id: list[Id] = []
     method: list[Text] = []

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection, Text, cast, func, select
 
+from subsetlab_core.outcome import HELD_OUT_MEASURES
 from subsetlab_db.filters import Query
 from subsetlab_db.models import Environment, Instance, Run
 from subsetlab_db.runs import AXIS_COLUMNS, entries
@@ -15,21 +16,25 @@ from subsetlab_experiments.analysis.sweeps import entry_table
 def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
     """One row for each of the experiment's runs, as they are stored."""
     labels = entry_table(entries(connection, experiment_id))
-    numbers = (
+    numbers: tuple[Any, ...] = (
         Run.objective.label("rss"),
         Run.tss,
         Run.lower_bound,
         Run.recovery,
         Run.cpu_seconds,
         Run.setup_seconds,
+        *(getattr(Run, name) for name in HELD_OUT_MEASURES),
     )
     keys = (Run.id, Run.instance_id, Run.k, Run.solver, Run.repeat, Run.status, Run.stop_reason)
     trace = cast(Run.trace, Text).label("trace")
     query = select(*keys, *numbers, trace, Run.code, Environment.cpu_model).outerjoin(Environment)
     runs = _table(connection, query.where(Run.experiment_id == experiment_id).order_by(Run.id))
-    instances = select(Instance.id.label("instance_id"), Instance.identity, *AXIS_COLUMNS)
+    instances = select(
+        Instance.id.label("instance_id"), Instance.identity, Instance.holdout, *AXIS_COLUMNS
+    )
     axes = _table(connection, instances.filter_by(experiment_id=experiment_id))
     runs = runs.astype({column.key: float for column in numbers})
+    axes = axes.astype({"holdout": bool})
     return runs.merge(axes, on="instance_id").merge(labels, on="solver")
 
 

@@ -119,6 +119,7 @@ class Instance(Base):
     ridge: Mapped[float] = mapped_column(server_default="0")
     identity: Mapped[str] = mapped_column(server_default="", index=True)
     known: Mapped[Any | None] = mapped_column(JSON(none_as_null=True))
+    holdout: Mapped[bool] = mapped_column(server_default="0")
 
 
 class Job(Base):
@@ -209,6 +210,11 @@ class Run(Base):
     traceback: Mapped[str | None]
     reused_from: Mapped[int | None]
     objective: Mapped[float | None]
+    validation_error: Mapped[float | None]
+    test_error: Mapped[float | None]
+    pve: Mapped[float | None]
+    f1: Mapped[float | None]
+    nonzeros: Mapped[int | None]
 
 
 class Worker(Base):

@@ -5,6 +5,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
+from subsetlab_core.outcome import HELD_OUT_MEASURES
 from subsetlab_core.states import ExperimentStatus, RunStatus, StopReason
 from subsetlab_experiments.spec.entries import Entry, entries_of
 
@@ -87,6 +88,7 @@ class OutcomeColumns(Record):
 RESULT_COLUMNS = (
     *OutcomeColumns.model_fields,
     *("objective", "environment_id", "finished_at", "code", "trace", "traceback"),
+    *HELD_OUT_MEASURES,
 )
 
 
@@ -129,6 +131,13 @@ class Run(OutcomeColumns, _RunHead):
     known_gap_percent: float | None = Field(description="Above the best value known anywhere.")
     ridge: float = Field(description="The λ of its objective.")
     objective: float | None = Field(description="What was minimised: RSS plus the ridge penalty.")
+    validation_error: float | None = Field(description="The mean squared error in validation.")
+    test_error: float | None = Field(
+        description="A data set's test MSE; else the expected squared error over that of the truth."
+    )
+    pve: float | None = Field(description="The proportion of variance explained in new rows.")
+    f1: float | None = Field(description="The F-score of its columns against the true ones.")
+    nonzeros: int | None = Field(description="Its number of columns, if it has held-out data.")
 
 
 class RunDetail(Run):

@@ -38,7 +38,8 @@ class Sameness:
 def take_over(connection: Connection, experiment_id: int, spec: Spec, same: Sameness) -> None:
     """Copy results into a new experiment's runs, from the newest experiment that has each."""
     own = Run.experiment_id == experiment_id
-    keys = select(Run.id, Instance.identity, Run.k, Run.seed, Run.solver).join(Instance)
+    keys = select(Run.id, Instance.identity, Instance.holdout, Run.k, Run.seed, Run.solver)
+    keys = keys.join(Instance)
     settings = {entry.label: same.setting(entry) for entry in spec.entries}
     earlier = _earlier(connection, experiment_id, spec)
     wanted: dict[tuple[Any, ...], list[int]] = {}

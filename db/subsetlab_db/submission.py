@@ -56,19 +56,24 @@ def create(
     experiment_id = add_experiment(connection, spec, notes, idempotency_key=idempotency_key)
     if experiment_id is None:
         return None
-    on_each_problem = [
-        (entry, repeat)
-        for entry in spec.entries
-        for repeat in range((repeats or {}).get(entry.name, spec.repeats))
-    ]
+    on_each_problem = {
+        ridge: [
+            (entry, repeat)
+            for entry in entries
+            for repeat in range((repeats or {}).get(entry.name, spec.repeats))
+        ]
+        for ridge, entries in spec.entries_by_ridge().items()
+    }
 
     def runs_of(instance: Instance) -> Iterator[Row]:
-        for k, (entry, repeat) in product(instance.ks, on_each_problem):
+        for k, (entry, repeat) in product(instance.ks, on_each_problem[instance.axes.ridge]):
             seed = run_seed(instance.seed, k, entry.name, repeat)
             yield {"k": k, "solver": entry.label, "repeat": repeat, "seed": seed}
 
     grid = [
-        InstanceRows(instance_row(each), len(each.ks) * len(on_each_problem), runs_of(each))
+        InstanceRows(
+            instance_row(each), len(each.ks) * len(on_each_problem[each.axes.ridge]), runs_of(each)
+        )
         for each in instances
     ]
     add_grid(connection, experiment_id, grid, JobState.WAITING)
@@ -85,7 +90,7 @@ def add_experiment(
 
 def instance_row(instance: Instance) -> Row:
     origin = {"seed": instance.seed, "digest": instance.digest, "identity": instance.identity}
-    return vars(instance.axes) | origin
+    return vars(instance.axes) | origin | {"holdout": instance.holdout}
 
 
 def add_grid(

@@ -224,4 +224,7 @@ class PathSearch:
     def _is_unbeatable(self, fit: Fit, k: int) -> bool:
         """Whether no set of size k can fit better, which then needs no solver to say so."""
         spans_all = self.size(fit) == self.largest and not self.dependence.nearly_dependent
+        if spans_all:  # A solver's own coefficients may be shrunk.
+            least = score(self.problem, fit.support).objective
+            spans_all = fit.objective <= least * (1 + PROOF_TOLERANCE)
         return spans_all or self.is_perfect(fit) or k == self.forced

@@ -16,6 +16,7 @@ from subsetlab_core.errors import InputError
 from subsetlab_solvers.contract import Answer, Control, Floats
 from subsetlab_solvers.execution import Solution, run_solver
 from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.scoring import Fit, score
 from subsetlab_solvers.registry import SolverFunction, describe, get_solver
 from subsetlab_solvers.runtime.ledger import Supervisor
 
@@ -65,6 +66,10 @@ class _Subject:
     def run(self, problem: Problem, k: int, **options: Any) -> Solution:
         """Solve. run_solver refuses more than k columns, repeated ones and unknown ones."""
         return run_solver(problem, k, self.solver, self.params, **options)
+
+    def refit(self, problem: Problem, k: int) -> Fit:
+        """Least squares on the columns that it chose, since its own coefficients may be shrunk."""
+        return score(problem, self.run(problem, k).support)
 
 
 def _check(rule: Callable[[_Subject], None]) -> Check:
@@ -135,7 +140,7 @@ def copes_with_duplicated_columns(subject: _Subject) -> None:
 def k_equal_to_p_gives_the_full_fit(subject: _Subject) -> None:
     X, y = _data(p=6)
     for columns in X, X[:, :1]:
-        solution = subject.run(Problem(columns, y), columns.shape[1])
+        solution = subject.refit(Problem(columns, y), columns.shape[1])
         assert_allclose(solution.rss, _least_rss(columns, y), rtol=1e-8)
 
 
@@ -143,7 +148,7 @@ def k_equal_to_p_gives_the_full_fit(subject: _Subject) -> None:
 def copes_with_k_above_the_rank(subject: _Subject) -> None:
     X, y = _data()
     X = X[:, :3] @ np.random.default_rng(1).standard_normal((3, 9))
-    assert_allclose(subject.run(Problem(X, y), 6).rss, _least_rss(X, y), rtol=1e-8)
+    assert_allclose(subject.refit(Problem(X, y), 6).rss, _least_rss(X, y), rtol=1e-8)
 
 
 @_check
@@ -151,7 +156,7 @@ def copes_with_a_perfect_fit(subject: _Subject) -> None:
     X, _ = _data(p=6)
     y = 2 * X[:, 1] - X[:, 3] + 4
     subject.run(Problem(X, y), 3)
-    assert_allclose(subject.run(Problem(X, y), 6).r2, 1.0, rtol=1e-10)
+    assert_allclose(subject.refit(Problem(X, y), 6).r2, 1.0, rtol=1e-10)
     assert_allclose(subject.run(Problem(X, np.full(len(y), 0.1)), 3).rss, 0.0)
 
 

@@ -33,13 +33,15 @@ class Params(BaseModel):
 class Answer:
     """A proposed support. It is scored elsewhere, so that no solver grades itself.
 
-    `lower_bound` bounds the least RSS on `problem.y`, which has unit norm.
+    `lower_bound` bounds the least RSS on `problem.y`, which has unit norm. `coef` takes the place
+    of the least-squares fit: a number for each column of `support`, on the scale of `problem.X`.
     """
 
     support: Support
     stop_reason: StopReason = "converged"
     iterations: int = 0
     lower_bound: float | None = None
+    coef: Sequence[float] | Floats | None = None
 
 
 @dataclass(frozen=True)

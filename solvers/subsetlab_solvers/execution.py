@@ -1,23 +1,31 @@
 """Running one solver on one problem. `solve`, `fit`, the estimator and the workers all call it."""
 
 import math
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from subsetlab_core.errors import InputError, SolverError
 from subsetlab_core.outcome import Trace
-from subsetlab_solvers.contract import Answer, Control, StopReason, Support
+from subsetlab_solvers.contract import Answer, Control, Floats, StopReason, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.forced import free_part
 from subsetlab_solvers.problem.inputs import checked_cpu_limit, checked_integer, checked_n_best
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.ridge import with_ridge
-from subsetlab_solvers.problem.scoring import Fit, checked_support, relative_rss, score
+from subsetlab_solvers.problem.scoring import (
+    Fit,
+    checked_support,
+    relative_rss,
+    score,
+    score_coefficients,
+)
 from subsetlab_solvers.problem.trace import Published, interval, trace_of
 from subsetlab_solvers.registry import Solver, get_solver
 from subsetlab_solvers.runtime.incumbent import better
@@ -78,7 +86,7 @@ def run_solver(
     watcher = supervisor or Supervisor()
     ledger = problem.ledger
     limit = checked_cpu_limit(cpu_limit)
-    k = min(checked_integer(k, "k", minimum=1), problem.groups.count)
+    k = min(checked_integer(k, "k", minimum=0), problem.groups.count)
     if k < (forced := problem.size(problem.include)):
         raise InputError(f"must be at least {forced}, as the forced columns count in it", "k")
     n_best = checked_n_best(n_best)
@@ -100,7 +108,7 @@ def run_solver(
     with ledger.searching(watcher):
         answer, *others = search(problem, k, solver, params, control, n_best)
     cpu_seconds, setup_seconds = ledger.search_seconds, ledger.setup_seconds
-    fit, bound = score(problem, answer.support), answer.lower_bound
+    fit, bound = _scored(problem, answer), answer.lower_bound
     if bound is not None and fit.objective <= PERFECT * problem.tss:
         bound = 0.0  # Every search stops at a perfect fit, though another set may fit closer still.
     solution = Solution(
@@ -162,7 +170,7 @@ def solve(
         unless_its_own("ridge", ridge, _NO_RIDGE),
     )
     groups, n_best = unless_its_own("groups", groups, None), unless_its_own("n_best", n_best, _ONE)
-    parsed = chosen.parse_params(params)
+    parsed, k = chosen.parse_params(params), checked_integer(k, "k", minimum=1)
     with announcing_compilation():
         problem = with_ridge(Problem(X, y, fit_intercept, include=include, groups=groups), ridge)
         return run_solver(problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit, n_best=n_best)
@@ -174,10 +182,19 @@ def _search(
     """The solver's answer, and then the runners-up."""
     if reason := solver.refusal(problem.plain.n, problem.p):
         raise InputError(reason)
+    if k == 0:
+        return [Answer([], "optimal", 0, 1.0) if solver.traits.proves else Answer([])]
     answer = solver.function(problem, k, params, control)
     _check_answer(answer, solver.name)
-    answer = replace(answer, support=checked_support(answer.support, k, problem))
+    support = checked_support(answer.support, k, problem)
+    answer = replace(answer, support=support, coef=_checked_coef(answer, solver.name))
     return _ranked(problem, k, solver, answer, control, n_best) if n_best > 1 else [answer]
+
+
+def _scored(problem: Problem, answer: Answer) -> Fit:
+    if answer.coef is None:
+        return score(problem, answer.support)
+    return score_coefficients(problem, answer.support[len(problem.include) :], answer.coef)
 
 
 def _ranked(
@@ -190,7 +207,7 @@ def _ranked(
     work = most if answer.stop_reason == "optimal" else 0
     sets, reason = best_sets(problem, k, answer.support, n_best, control, work)
     if sets and better(relative_rss(problem, sets[0]), relative_rss(problem, answer.support)):
-        answer = replace(answer, support=sets[0])
+        answer = replace(answer, support=sets[0], coef=None)
     own = problem.groups.of(answer.support)
     others = [Answer(each, reason) for each in sets if problem.groups.of(each) != own]
     return [answer, *others][:n_best]
@@ -211,7 +228,8 @@ def _search_beside_forced(
     inner = replace(control, publish=lambda support: control.publish(whole(support)))
     answer, *others = _search(rest, room, solver, params, inner, n_best)
     bound = None if answer.lower_bound is None else answer.lower_bound * rest.tss
-    answers = replace(answer, lower_bound=bound), *others
+    coef = None if answer.coef is None else rest.y_norm * rest.scales[answer.support] * answer.coef
+    answers = replace(answer, lower_bound=bound, coef=coef), *others
     return [replace(each, support=whole(each.support)) for each in answers]
 
 
@@ -229,3 +247,18 @@ def _check_answer(answer: object, name: str) -> None:
     else:
         return
     raise SolverError(f"solver {name!r} returned {fault}")
+
+
+def _checked_coef(answer: Answer, name: str) -> Floats | None:
+    """In the ascending order of the support."""
+    if answer.coef is None:
+        return None
+    with suppress(ValueError):
+        coef = np.asarray(answer.coef)
+        is_real = coef.dtype.kind in "iuf" and np.isfinite(coef).all()
+        if is_real and coef.shape == (len(answer.support),):
+            return coef[np.argsort(answer.support)].astype(float)
+    raise SolverError(
+        f"solver {name!r} returned coef {answer.coef!r:.60}, not a finite number for each column "
+        "of its support"
+    )

@@ -71,6 +71,7 @@ BUILT_IN = {
     "auto": BuiltIn("exact.auto:auto", _PROVING),
     "mio": BuiltIn("adapters.mio:mio", replace(_FIXED, proves=True, open_ended=True), []),
     "omp": BuiltIn("adapters.omp:omp", Traits(randomised=False, interruptible=False)),
+    "lasso": BuiltIn("adapters.lasso:lasso", Traits(randomised=False, interruptible=False)),
     "abess": BuiltIn("adapters.abess:abess", replace(_FIXED, interruptible=False)),
 }
 

@@ -42,7 +42,7 @@ def test_figures_follow_the_axes_that_vary():
     grid = study(
         sizes=("small-1", "small-2"), regimes=("od", "ud"), correlations=("constant", "exponential")
     )
-    assert names(grid) == set(FIGURES)
+    assert names(grid) == set(FIGURES[FIGURES.index("quality-time") :])
 
 
 def test_facets_with_too_few_problems_are_not_listed():

@@ -50,7 +50,7 @@ def test_the_fingerprint_is_that_of_the_first_release():
         (grid(k=3), "problems[0].synthetic.k", "beside `synthetic`"),
         (grid(example=True), "problems[0].synthetic.example", "number"),
         (tiny(k="5..1"), "problems[0].k", "did you mean 1..5"),
-        (tiny(k=0), "problems[0].k", "from 1"),
+        (tiny(k=200_000), "problems[0].k", "from 0"),
         (tiny(["fs", "fs"]), "solvers", "label"),
         (tiny(cpu_limit=float("nan")), "cpu_limit", "finite"),
         (tiny(seed=2**63), "seed", "less than"),

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from subsetlab_core.outcome import ScoredModel
 from subsetlab_experiments.instances.arrays import from_recipe
+from subsetlab_experiments.instances.measuring import measure
 from subsetlab_experiments.instances.synthetic import Recipe, generate, true_coefficients
 
 # X[0, 0], X[-1, -1], y[0], y[-1] and the true support. Stored experiments depend on these.
@@ -61,5 +63,6 @@ def test_the_three_examples_place_their_coefficients():
 
 def test_recovery_counts_as_many_true_columns_as_k_allows():
     arrays = from_recipe(Recipe(30, 20, example=2, k0=4))
-    assert arrays.recovery([0, 9], k=2) == 0.5
-    assert arrays.recovery([0, 1, 2, 7, 8, 9], k=6) == 0.75
+    for support, share in ([0, 9], 0.5), ([0, 1, 2, 7, 8, 9], 0.75):
+        model = ScoredModel(support, [], [], 0.0, 0.0, 0.0, 0.0, 0.0)
+        assert measure(arrays, model, len(support)).recovery == share

@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from subsetlab.local import stack
 from subsetlab.local.home import HomeLock
-from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
+from subsetlab_core.outcome import Outcome, ScoredModel, Usage
 from subsetlab_core.settings import Settings
 from subsetlab_core.states import StopReason
 from subsetlab_db import blobs
@@ -16,7 +16,11 @@ from subsetlab_db.database import Database
 from subsetlab_db.fleet import jobs, queue, workers
 from subsetlab_db.models import Job
 from subsetlab_experiments.instances.arrays import from_npz, from_recipe
-from subsetlab_solvers.execution import solve
+from subsetlab_experiments.instances.measuring import measure
+from subsetlab_solvers.execution import run_solver
+from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.ridge import with_ridge
+from subsetlab_solvers.registry import get_solver
 
 
 @contextmanager
@@ -56,35 +60,22 @@ def _arrays(connection, origin):
 
 
 def _outcome(arrays, run):
-    X, y, fit_intercept = arrays.X, arrays.y, arrays.fit_intercept
+    solver = get_solver(run.solver.name)
+    problem = with_ridge(Problem(arrays.X, arrays.y, arrays.fit_intercept), run.ridge)
     try:
-        found = solve(
-            X,
-            y,
-            run.k,
-            run.solver.name,
-            fit_intercept=fit_intercept,
-            ridge=run.ridge,
-            **run.solver.params,
-        )
+        found = run_solver(problem, run.k, solver, solver.parse_params(run.solver.params))
     except ValueError as error:
         return Outcome(StopReason.ERROR, Usage(0.0, 0.0, 0.0), error=str(error))
     support, coef = found.support.tolist(), found.coef.tolist()
-    tss = float(((y - y.mean() * fit_intercept) ** 2).sum())
+    names = arrays.names(support)
+    model = ScoredModel(
+        support, names, coef, found.intercept, found.rss, problem.tss, found.r2, found.objective
+    )
     return Outcome(
         StopReason(found.stop_reason),
         Usage(found.cpu_seconds, found.cpu_seconds, 0.0, found.setup_seconds),
-        ScoredModel(
-            support,
-            arrays.names(support),
-            coef,
-            found.intercept,
-            found.rss,
-            tss,
-            found.r2,
-            found.objective,
-        ),
-        Measures(arrays.recovery(support, run.k)),
+        model,
+        measure(arrays, model, run.k),
         found.lower_bound,
         found.iterations,
     )

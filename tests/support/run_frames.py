@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from subsetlab_core.outcome import HELD_OUT_MEASURES
 from subsetlab_experiments.analysis import with_known, with_proofs
 from subsetlab_experiments.analysis.known import NOTHING_KNOWN
 
@@ -40,7 +41,9 @@ DEFAULTS = {
     "code": "abc",
     "repeat": 0,
     "trace": None,
-}
+    "holdout": False,
+    "tunes_ridge": False,
+} | dict.fromkeys(HELD_OUT_MEASURES, np.nan)
 DATASET = dict.fromkeys(
     ["size", "size_class", "regime", "correlation", "rho", "example", "snr", "snr_definition"]
 ) | {

@@ -10,7 +10,7 @@ from subsetlab_core.states import RunStatus
 from subsetlab_core.wording import storable
 from subsetlab_db.records import OutcomeColumns
 from subsetlab_experiments.instances.synthetic import Correlation, Recipe, SnrDefinition
-from subsetlab_experiments.spec.model import Count, Example, Rho, Ridge, Snr
+from subsetlab_experiments.spec.model import Count, Example, Rho, Ridge, Snr, SubsetSize
 
 FORMAT = 1
 MANIFEST, INSTANCES, RUNS = "manifest.json", "instances.jsonl", "runs.jsonl"
@@ -67,6 +67,7 @@ class InstanceLine(_Record):
     replicate: Count | None
     ridge: Ridge
     known: list[tuple[Id, _Size]] | None
+    holdout: bool = False
 
     @property
     def recipe(self) -> Recipe:
@@ -85,7 +86,7 @@ class InstanceLine(_Record):
 class RunLine(_Record, OutcomeColumns):
     id: Id
     instance_id: Id
-    k: Count
+    k: SubsetSize
     solver: Text
     repeat: Annotated[int, Field(ge=0, le=10**9)]
     seed: Id
@@ -106,6 +107,11 @@ class RunLine(_Record, OutcomeColumns):
     objective: _Size | None = None
     cpu_seconds: _Size | None = None
     setup_seconds: _Size | None = None
+    validation_error: _Size | None = None
+    test_error: _Size | None = None
+    pve: float | None = None
+    f1: _Size | None = None
+    nonzeros: Id | None = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

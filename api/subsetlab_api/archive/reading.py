@@ -132,9 +132,7 @@ def _checked_runs(
         if run.instance_id != latest and run.instance_id not in counts:
             latest, seen = run.instance_id, set()
         instance, key = instances.get(run.instance_id), (run.k, run.solver, run.repeat)
-        fits = (
-            instance and run.k <= instance.p and all(0 <= j < instance.p for j in run.support or ())
-        )
+        fits = instance and all(0 <= j < instance.p for j in run.support or ())
         is_asked = run.solver in labels and run.k in sizes
         is_known = run.environment_id in (None, *manifest.environments)
         if not (fits and is_asked and is_known) or run.instance_id != latest or key in seen:

@@ -62,9 +62,8 @@ def _for_people(
     yield "report.html", [report_html(service, experiment.id, RunFilter())]
     runs = service.frame(experiment.id)
     yield "numbers.tex", [report.headline_macros(runs)]
-    for name in report.TABLES:
-        table = report.build_table(name, runs, report.summary_axes(runs))
-        yield f"tables/{name}.tex", [report.render_table(table, "tex")]
+    for table in report.all_tables(runs):
+        yield f"tables/{table.name}.tex", [report.render_table(table, "tex")]
     names = [info.name for info in figures.available(runs)]
     drawing = replace(drawing_of(experiment), format="pdf", width=width)
     for name, file in zip(names, figures.render_once(names, runs, drawing), strict=True):

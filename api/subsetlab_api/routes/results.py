@@ -84,6 +84,14 @@ def get_ranking(
     return query.page_of(analysis.ranking(service.frame(id, query)))
 
 
+@router.get("/tuned")
+def get_tuned(
+    service: ServiceDep, id: PathId, query: Annotated[SummaryQuery, Query()]
+) -> Page[analysis.TunedRow]:
+    """For each method and group, the runs that validation picks. It needs held-out data."""
+    return query.page_of(analysis.tuned(service.frame(id, query), query.axes()))
+
+
 @router.get("/refutations")
 def list_refutations(
     service: ServiceDep, id: PathId, query: Annotated[ListQuery, Query()]

@@ -47,7 +47,7 @@ def get_run(service: ServiceDep, id: PathId, run_id: PathId) -> RunDetail:
 
 @router.get("/instances/{id}/data", **file_route(_NPZ))
 def download_instance(service: ServiceDep, id: PathId) -> Response:
-    """An `.npz` with `X`, `y`, `fit_intercept`, and `beta` or `columns`."""
+    """An `.npz` with `X`, `y`, `fit_intercept`, `beta` or `columns`, and any held-out rows."""
     filename = f"instance-{id}.npz"
     with service.database.read() as connection:
         origin = instances.origin(connection, id)

@@ -45,8 +45,8 @@ def results_page(
         has_results=report.has_results(frame),
         headline=report.headline(frame),
         notices=report.notices(frame),
-        ranking=report.build_table("ranking", frame),
-        figures=[info for info in figures.available(frame) if info.name in figures.LEADING],
+        ranking=report.leading_table(frame),
+        figures=figures.leading(frame),
     )
 
 

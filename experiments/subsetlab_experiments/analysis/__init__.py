@@ -2,7 +2,8 @@
 
 The frame has a row for each run, in any state and in the spec's order. Its columns are the axes,
 `id`, `instance_id`, `identity`, `solver`, `status`, `stop_reason`, `rss`, `tss`, `lower_bound`,
-`recovery`, `cpu_seconds`, `setup_seconds`, `trace` (as JSON), `code` and `cpu_model`. `rss` is the
+`recovery`, `cpu_seconds`, `setup_seconds`, `trace` (as JSON), `code`, `cpu_model`, `holdout`,
+`tunes_ridge` and the measures on held-out data. `rss` is the
 objective: a ridge problem is least squares on more rows, and this is its RSS there.
 
 Before any filter, `with_known` and then `with_proofs` add these:
@@ -28,6 +29,7 @@ from subsetlab_experiments.analysis.profiles import (
 )
 from subsetlab_experiments.analysis.proofs import Refutation, refutations, with_proofs
 from subsetlab_experiments.analysis.summary import SummaryRow, ranking, summarise
+from subsetlab_experiments.analysis.tuning import TunedRow, has_held_out, tuned
 
 __all__ = [
     "TIME_FLOOR",
@@ -38,13 +40,16 @@ __all__ = [
     "Profile",
     "Refutation",
     "SummaryRow",
+    "TunedRow",
     "compare",
+    "has_held_out",
     "pairwise",
     "performance_profile",
     "ranking",
     "refutations",
     "relative_gap",
     "summarise",
+    "tuned",
     "with_known",
     "with_proofs",
 ]

@@ -64,6 +64,8 @@ def compare(a: pd.DataFrame, b: pd.DataFrame, pairs: Sequence[str] = ()) -> Comp
         )
         return Comparison(problems=0, solvers=[], warnings=[f"They share no problem. {why}"])
     warnings = [RIDGE_NOTE] if a["ridge"].any() else []
+    if a["holdout"].any() or b["holdout"].any():
+        warnings.append("This compares the fit to the training rows, not the test error.")
     for name, labels, side in ("A", labels_a, 0), ("B", labels_b, 1):
         if left := [label for label in labels if label not in {pair[side] for pair in paired}]:
             warnings += [] if pairs else [f"Only {name} has {listed(left)}; `pair` names a match."]

@@ -74,14 +74,11 @@ def summarise(runs: pd.DataFrame, by: Sequence[str] = ()) -> list[SummaryRow]:
     *groups, solvers = (
         values.take(figures.index.get_level_values(level)) for level, (_, values) in enumerate(keys)
     )
-    axis_values = {
-        axis: _plain(values.astype("Int64") if axis in _WHOLE_AXES else values)
-        for axis, values in zip(axes, groups, strict=True)
-    }
-    columns = {name: _plain(column) for name, column in figures.items()}
+    values_of = {axis: axis_values(axis, each) for axis, each in zip(axes, groups, strict=True)}
+    columns = {name: plain(column) for name, column in figures.items()}
     return [
         SummaryRow(
-            group={axis: values[row] for axis, values in axis_values.items()},
+            group={axis: values[row] for axis, values in values_of.items()},
             solver=solver,
             intervals={name: each[row] for name, each in intervals.items() if each[row][0] >= 0},
             **{name: column[row] for name, column in columns.items()},
@@ -147,6 +144,10 @@ def _aggregate(
     return pd.DataFrame(figures), intervals
 
 
-def _plain(values: pd.Index | pd.Series) -> list[Any]:
+def axis_values(axis: str, values: pd.Index | pd.Series) -> list[AxisValue]:
+    return plain(values.astype("Int64") if axis in _WHOLE_AXES else values)
+
+
+def plain(values: pd.Index | pd.Series) -> list[Any]:
     """Python's own numbers and strings, with None for what is missing."""
     return values.to_numpy(dtype=object, na_value=None).tolist()

@@ -14,13 +14,17 @@ _PREFIX = "params."
 
 
 def entry_table(entries: Sequence[Entry]) -> pd.DataFrame:
-    """A row for each label, with `solver`, `method` and a column `params.NAME` for each sweep."""
+    """A row for each label, with `solver`, `method`, `tunes_ridge` and any `params.NAME`."""
     names = dict.fromkeys(name for entry in entries for name in entry.swept)
     swept = {
         _PREFIX + name: pd.Series([_scalar(e.swept.get(name)) for e in entries], dtype=object)
         for name in names
     }
-    labels = {"solver": [e.label for e in entries], "method": [e.method for e in entries]}
+    labels = {
+        "solver": [entry.label for entry in entries],
+        "method": [entry.method for entry in entries],
+        "tunes_ridge": [bool(entry.ridges) for entry in entries],
+    }
     return pd.DataFrame(labels | swept)
 
 

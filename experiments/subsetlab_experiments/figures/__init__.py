@@ -4,22 +4,22 @@ from subsetlab_experiments.figures.cache import render_once
 from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureFormat, Width
 from subsetlab_experiments.figures.catalogue import (
     FIGURES,
-    LEADING,
     Drawing,
     FigureInfo,
     available,
+    leading,
     render,
 )
 
 __all__ = [
     "FIGURES",
     "FIGURE_MEDIA_TYPES",
-    "LEADING",
     "Drawing",
     "FigureFormat",
     "FigureInfo",
     "Width",
     "available",
+    "leading",
     "render",
     "render_once",
 ]

@@ -9,7 +9,7 @@ import pandas as pd
 from subsetlab_core.errors import InputError, suggestion
 from subsetlab_experiments.analysis import TIME_FLOOR, Measure
 from subsetlab_experiments.analysis.measures import PROBLEM
-from subsetlab_experiments.figures import anytime, boxes, trends
+from subsetlab_experiments.figures import anytime, boxes, prediction, trends
 from subsetlab_experiments.figures.canvas import (
     FIGURE_MEDIA_TYPES,
     Canvas,
@@ -26,6 +26,21 @@ _BOXES = (
     "+ marks outliers. The scale is linear up to 0.1% and logarithmic above."
 )
 _BARS = "Bars are 95% intervals."
+_ERRORS = "Bars reach one standard error."
+_TUNED = {
+    "test-error": (
+        "test_error",
+        "Relative test error",
+        "The expected squared error over that of the true model",
+    ),
+    "pve": ("pve", "PVE", "The proportion of variance explained in new rows"),
+    "nonzeros": ("nonzeros", "Non-zeros", "The number of columns used"),
+    "f-score": (
+        "f1",
+        "F-score",
+        "The harmonic mean of the precision and recall of the true columns",
+    ),
+}
 _SOURCES = "OD is overdetermined and UD underdetermined, followed by the kind of correlation."
 _TIMES = f"Times under {1000 * TIME_FLOOR:g} ms tie. A run that failed or hit a limit is unsolved."
 _PROFILES: dict[Measure, tuple[str, str]] = {
@@ -49,12 +64,16 @@ class FigureInfo:
 
 @dataclass(frozen=True)
 class Drawing:
-    """`solvers` has all the experiment's labels with their solvers' names, to fix their colours."""
+    """`solvers` has all the experiment's labels with their solvers' names, to fix their colours.
+
+    `methods` is the same for the labels without their sweeps.
+    """
 
     solvers: tuple[tuple[str, str], ...] = ()
     format: FigureFormat = "svg"
     width: Width | None = None
     drop_limited: bool = False
+    methods: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -70,6 +89,7 @@ class _Entry:
     select: Callable[[pd.DataFrame], pd.DataFrame] = lambda runs: runs
     facets: Sequence[str] = ()
     fewest: int = 1
+    is_tuned: bool = False
 
     def suits(self, problems: pd.DataFrame) -> bool:
         shown = self.select(problems)
@@ -85,6 +105,12 @@ def available(runs: pd.DataFrame) -> list[FigureInfo]:
     return [entry.info for entry in _catalogue().values() if entry.suits(problems)]
 
 
+def leading(runs: pd.DataFrame) -> list[FigureInfo]:
+    """Those that answer the experiment's question. Pages show them first."""
+    found = available(runs)
+    return [info for info in found if _catalogue()[info.name].is_tuned] or found[:3]
+
+
 def render(name: str, runs: pd.DataFrame, drawing: Drawing) -> bytes:
     """One of `FIGURES` as a file."""
     format = drawing.format
@@ -98,14 +124,25 @@ def render(name: str, runs: pd.DataFrame, drawing: Drawing) -> bytes:
     shown = entry.select(with_facets(runs))
     if shown["gap"].isna().all():
         return drawn(Canvas.say_empty, {}, format, drawing.width)
-    present = {label: label for label in shown["solver"].unique()}
-    every = solver_styles(dict(drawing.solvers) or present)
+    present = {label: label for label in shown["method" if entry.is_tuned else "solver"].unique()}
+    every = solver_styles(dict(drawing.methods if entry.is_tuned else drawing.solvers) or present)
     styles = {label: style for label, style in every.items() if label in present}
     return drawn(lambda canvas: entry.draw(canvas, shown), styles, format, drawing.width)
 
 
 def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
     entries = [
+        *(_tuned(name, *words) for name, words in _TUNED.items()),
+        _Entry(
+            FigureInfo(
+                "test-error-by-k",
+                "Test error against k",
+                f"At each k, validation picks among a method's other settings. {_ERRORS}",
+            ),
+            prediction.against_k,
+            select=lambda runs: runs[runs["holdout"] & runs["dataset"].notna()],
+            is_tuned=True,
+        ),
         _Entry(
             FigureInfo(
                 "quality-time",
@@ -161,6 +198,19 @@ def _catalogue(drop_limited: bool = False) -> dict[str, _Entry]:
     return {entry.info.name: entry for entry in entries}
 
 
+def _tuned(name: str, measure: str, label: str, meaning: str) -> _Entry:
+    return _Entry(
+        FigureInfo(
+            name,
+            f"{label} against SNR",
+            f"{meaning}, for the runs that validation picks. {_ERRORS}",
+        ),
+        partial(prediction.against_snr, measure=measure, label=label),
+        select=lambda runs: runs[runs["holdout"] & runs["dataset"].isna()],
+        is_tuned=True,
+    )
+
+
 def _boxes(regime: str, correlation: str) -> _Entry:
     return _Entry(
         FigureInfo(
@@ -199,5 +249,3 @@ def _over_a_range_of_k(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 FIGURES = tuple(_catalogue())
-# These answer the question that most experiments ask. Pages show them first.
-LEADING = FIGURES[:3]

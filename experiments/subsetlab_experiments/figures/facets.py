@@ -15,6 +15,7 @@ from subsetlab_experiments.instances.synthetic import Correlation
 REGIMES = {"od": "overdetermined", "ud": "underdetermined"}
 CORRELATIONS = get_args(Correlation)
 
+_SNR_SUFFIXES = {"paper": "", "per_observation": " per obs.", "population": " pop."}
 _MOST_COLUMNS = 4
 _MOST_CUSTOM_SIZES = 4
 
@@ -48,7 +49,7 @@ def with_facets(runs: pd.DataFrame) -> pd.DataFrame:
         custom = custom.mask(custom.notna(), "custom")
     noise = numbered("SNR", "snr")
     if runs["snr_definition"].nunique() > 1:
-        noise = noise.mask(words("snr_definition") == "per_observation", noise + " per obs.")
+        noise += words("snr_definition").map(_SNR_SUFFIXES)
     design = words("regime").str.upper() + ", " + words("correlation")
     dataset = runs["instance_id"].map(dataset_label_by_instance(runs)).astype("str")
     ridge = (
@@ -58,6 +59,7 @@ def with_facets(runs: pd.DataFrame) -> pd.DataFrame:
     )
     return runs.assign(
         **measures(runs)[["gap", "finished"]],
+        data=dataset + ridge.mask(runs["tunes_ridge"], ""),
         source=dataset.fillna(design).fillna(words("correlation")) + ridge,
         scale=words("size_class").fillna(custom),
         noise=noise,

@@ -1,40 +1,54 @@
 """An instance's numbers, and the .npz file in which they are stored and downloaded."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO
 from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from subsetlab_experiments.instances.synthetic import Recipe, generate, true_coefficients
+from subsetlab_experiments.instances.synthetic import Floats, Population, Recipe, draw
+
+HELD_OUT = ("X_validation", "y_validation", "X_test", "y_test")
 
 
 @dataclass(frozen=True)
 class Arrays:
-    """Data sets have column names and an intercept; generated instances have a known β⁰."""
+    """Data sets have column names and an intercept; generated instances have a known β⁰.
 
-    X: NDArray[np.float64]
-    y: NDArray[np.float64]
+    A solver is given only X and y. A generated instance needs no test rows, as it has a population.
+    """
+
+    X: Floats
+    y: Floats
     fit_intercept: bool
-    beta: NDArray[np.float64] | None = None
+    beta: Floats | None = None
     columns: NDArray[np.str_] | None = None
+    X_validation: Floats | None = None
+    y_validation: Floats | None = None
+    X_test: Floats | None = None
+    y_test: Floats | None = None
+    noise_variance: float | None = None
+    population: Population | None = None
+
+    @property
+    def held_out_bytes(self) -> int:
+        return sum(getattr(getattr(self, name), "nbytes", 0) for name in HELD_OUT)
 
     def names(self, support: list[int]) -> list[str]:
         if self.columns is None:
             return [f"x{j}" for j in support]
         return [str(self.columns[j]) for j in support]
 
-    def recovery(self, support: list[int], k: int) -> float | None:
-        """The share found of as many true columns as k allows."""
-        if self.beta is None:
-            return None
-        return np.count_nonzero(self.beta[support]) / min(k, int(np.count_nonzero(self.beta)))
-
 
 def from_recipe(recipe: Recipe) -> Arrays:
-    return Arrays(*generate(recipe), fit_intercept=False, beta=true_coefficients(recipe))
+    X, y, population = draw(recipe)
+    arrays = Arrays(X, y, fit_intercept=False, beta=population.beta, population=population)
+    if not recipe.holdout:
+        return arrays
+    X, y = population.validation_rows()
+    return replace(arrays, X_validation=X, y_validation=y, noise_variance=population.noise_variance)
 
 
 def to_npz(arrays: Arrays) -> bytes:
@@ -45,7 +59,7 @@ def to_npz(arrays: Arrays) -> bytes:
     buffer = io.BytesIO()
     with ZipFile(buffer, "w") as file:
         for name, value in vars(arrays).items():
-            if value is not None:
+            if value is not None and name != "population":
                 info = ZipInfo(f"{name}.npy")
                 info.create_version = info.extract_version = 45  # Zip64.
                 with file.open(info, "w", force_zip64=True) as member:
@@ -58,6 +72,6 @@ def to_npz(arrays: Arrays) -> bytes:
 
 def from_npz(source: IO[bytes]) -> Arrays:
     with np.load(source, allow_pickle=False) as file:
-        return Arrays(
-            file["X"], file["y"], bool(file["fit_intercept"]), file.get("beta"), file.get("columns")
-        )
+        held_out = {name: file.get(name) for name in HELD_OUT}
+        fit_intercept = bool(file["fit_intercept"])
+        return Arrays(file["X"], file["y"], fit_intercept, None, file.get("columns"), **held_out)

@@ -17,6 +17,12 @@ TABLE_MEDIA_TYPES: dict[TableFormat, str] = {
     "tex": "application/x-tex",
 }
 MISSING = "–"
+_HEADINGS = {
+    "dataset": "Data set",
+    "instance_id": "Instance",
+    "snr": "SNR",
+    "snr_definition": "SNR definition",
+} | {symbol: symbol for symbol in ("n", "p", "k", "k0", "rho")}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class ResultTable:
     bars: Sequence[str] = ()
     intervals: Mapping[str, Sequence[tuple[float, float] | None]] = field(default_factory=dict)
     drops_zeros: bool = True
+    digits: int = 3
     for_print: "ResultTable | None" = None
 
     def flat(self) -> "ResultTable":
@@ -51,20 +58,31 @@ class ResultTable:
         """The rows for people to read: keys as they are, figures rounded."""
         return [
             [MISSING if key is None else str(key) for key in row[: self.keys]]
-            + [rounded(figure) for figure in row[self.keys :]]
+            + [rounded(figure, self.digits) for figure in row[self.keys :]]
             for row in self.rows
         ]
 
 
-def rounded(value: Cell) -> str:
-    """A figure to three significant digits, or to a whole number from a thousand up."""
+def heading(axis: str) -> str:
+    return _HEADINGS.get(axis, axis.replace("_", " ").capitalize())
+
+
+def group_cells(group: Mapping[str, Cell]) -> list[Cell]:
+    return [
+        "synthetic" if axis == "dataset" and value is None else value
+        for axis, value in group.items()
+    ]
+
+
+def rounded(value: Cell, digits: int = 3) -> str:
+    """A figure to so many significant digits, or to a whole number from a thousand up."""
     if value is None:
         return MISSING
     if isinstance(value, str):
         return value
     if isinstance(value, int) or 999.5 <= abs(value) < 1e7:
         return f"{value:,.0f}"
-    return f"{value:.3g}"
+    return f"{value:.{digits}g}"
 
 
 def csv_cell(value: T) -> T | str:

@@ -5,12 +5,13 @@ import re
 import pandas as pd
 
 from subsetlab_core.wording import counted, listed
-from subsetlab_experiments.analysis import SummaryRow, ranking
+from subsetlab_experiments.analysis import SummaryRow, has_held_out, ranking
 from subsetlab_experiments.analysis.known import knows_more
 from subsetlab_experiments.analysis.labels import RIDGE_NOTE
 from subsetlab_experiments.analysis.measures import PROBLEM, measures
 from subsetlab_experiments.report.export import MISSING, rounded
 from subsetlab_experiments.report.latex import macros
+from subsetlab_experiments.report.prediction import prediction_headline
 from subsetlab_experiments.report.tables import build_table
 
 _MOST_NAMES = 4
@@ -18,6 +19,8 @@ _MOST_NAMES = 4
 
 def headline(runs: pd.DataFrame) -> list[str]:
     """Sentences on the best solver, the next best, the fastest, and how much is proven."""
+    if has_held_out(runs) and runs["test_error"].notna().any():
+        return prediction_headline(runs)
     rows = ranking(runs)
     answered = [row for row in rows if row.done]
     if not answered:

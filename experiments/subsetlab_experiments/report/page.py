@@ -15,11 +15,12 @@ from subsetlab_experiments.analysis import Refutation
 from subsetlab_experiments.analysis.known import records_beaten
 from subsetlab_experiments.analysis.labels import varying
 from subsetlab_experiments.analysis.measures import measures
+from subsetlab_experiments.analysis.tuning import has_held_out
 from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, ResultTable
 from subsetlab_experiments.report.formats import render_table
 from subsetlab_experiments.report.headline import headline
 from subsetlab_experiments.report.layout import printed
-from subsetlab_experiments.report.tables import build_table
+from subsetlab_experiments.report.tables import TABLES, TUNED_TABLES, build_table
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def render_report(runs: pd.DataFrame, about: About) -> str:
         total=len(runs),
         headline=headline(runs),
         notices=notices(runs),
-        ranking=build_table("ranking", runs),
+        ranking=leading_table(runs),
         figures=list(zip(plots, files, strict=True)),
         tables=detail_tables(runs, summary_axes(runs)),
     )
@@ -87,7 +88,12 @@ def notices(runs: pd.DataFrame) -> list[str]:
     if cancelled := counts.get(RunStatus.CANCELLED, 0):
         messages.append(f"Unfinished: {cancelled:,} {of_all} were cancelled and are left out.")
     if failed := counts.get(RunStatus.FAILED, 0):
-        messages.append(f"{failed:,} {of_all} failed. They count as not best, and have no gap.")
+        effect = (
+            "Validation cannot pick them"
+            if has_held_out(runs)
+            else "They count as not best, and have no gap"
+        )
+        messages.append(f"{failed:,} {of_all} failed. {effect}.")
     return [*messages, *mixtures(runs), *records_beaten(runs)]
 
 
@@ -114,11 +120,22 @@ def summary_axes(runs: pd.DataFrame) -> list[str]:
     return varying(runs, ["correlation", "regime", "size_class"])
 
 
+def leading_table(runs: pd.DataFrame) -> ResultTable:
+    return build_table("tuned" if has_held_out(runs) else "ranking", runs)
+
+
+def all_tables(runs: pd.DataFrame) -> list[ResultTable]:
+    names = [name for name in TABLES if has_held_out(runs) or name not in TUNED_TABLES]
+    return [build_table(name, runs, summary_axes(runs) * (name == "summary")) for name in names]
+
+
 def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[ResultTable]:
-    """The tables after the ranking that have something to say about these runs."""
+    """The tables after the leading one that have something to say about these runs."""
     if not has_results(runs):
         return []
     wanted = {
+        "tuned-by-snr": runs.loc[runs["holdout"], "snr"].nunique() > 1,
+        "ranking": has_held_out(runs),
         "summary": bool(groups),
         "win-tie-loss": runs["solver"].nunique() > 1,
         "cpu-by-size": runs["size"].notna().any(),

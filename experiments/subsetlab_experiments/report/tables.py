@@ -11,16 +11,20 @@ from subsetlab_experiments.analysis.known import knows_more
 from subsetlab_experiments.analysis.labels import varying
 from subsetlab_experiments.analysis.measures import PROBLEM
 from subsetlab_experiments.analysis.summary import checked_axes
-from subsetlab_experiments.report.export import Cell, ResultTable
+from subsetlab_experiments.analysis.tuning import setting_axes
+from subsetlab_experiments.report.export import Cell, ResultTable, group_cells, heading
+from subsetlab_experiments.report.prediction import tuned_table
 
-TABLES = ("ranking", "summary", "cpu-by-size", "cpu-by-k", "limit-hits", "win-tie-loss")
-
-_HEADINGS = {
-    "dataset": "Data set",
-    "instance_id": "Instance",
-    "snr": "SNR",
-    "snr_definition": "SNR definition",
-} | {symbol: symbol for symbol in ("n", "p", "k", "k0", "rho")}
+TUNED_TABLES = ("tuned", "tuned-by-snr")
+TABLES = (
+    "ranking",
+    "summary",
+    "cpu-by-size",
+    "cpu-by-k",
+    "limit-hits",
+    "win-tie-loss",
+    *TUNED_TABLES,
+)
 
 # The field of a summary row that each column shows. Programs read the CSV, so new ones go last.
 _COLUMNS = {
@@ -50,7 +54,7 @@ _SIGNIFICANT = 0.05
 
 
 def build_table(name: str, runs: pd.DataFrame, by: Sequence[str] = ()) -> ResultTable:
-    """One of `TABLES`. `by` groups the summary; the others choose their own rows."""
+    """One of `TABLES`. `by` groups `summary` and `tuned`; the others choose their own rows."""
     axes = list(checked_axes(runs, by))
     match name:
         case "ranking":
@@ -66,11 +70,11 @@ def build_table(name: str, runs: pd.DataFrame, by: Sequence[str] = ()) -> Result
             return _limits_table(name, runs)
         case "win-tie-loss":
             return _pairs_table(name, runs)
+        case "tuned":
+            return tuned_table(name, "Prediction", runs, axes or setting_axes(runs))
+        case "tuned-by-snr":
+            return tuned_table(name, "Prediction by SNR", runs, setting_axes(runs, "snr"))
     raise InputError(f"unknown table {name!r}; {suggestion(name, TABLES)}", field="name")
-
-
-def heading(axis: str) -> str:
-    return _HEADINGS.get(axis, axis.replace("_", " ").capitalize())
 
 
 def _measures_table(
@@ -84,7 +88,11 @@ def _measures_table(
             caption,
             header=[*map(heading, axes), "Solver", *columns],
             rows=[
-                [*_keys(row), row.solver, *(_figure(row, field) for field in fields.values())]
+                [
+                    *group_cells(row.group),
+                    row.solver,
+                    *(_figure(row, field) for field in fields.values()),
+                ]
                 for row in rows
             ],
             keys=len(axes) + 1,
@@ -133,7 +141,11 @@ def _solver_columns(
     found = {(*row.group.values(), row.solver): row for row in summarise(runs, axes)}
     grid = [[found.get((*first.group.values(), solver)) for solver in solvers] for first in firsts]
     rows = [
-        [*_keys(first), first.runs, *(_figure(row, field) if row else None for row in line)]
+        [
+            *group_cells(first.group),
+            first.runs,
+            *(_figure(row, field) if row else None for row in line),
+        ]
         for first, line in zip(firsts, grid, strict=True)
     ]
     intervals = {
@@ -171,13 +183,6 @@ def _pairs_table(name: str, runs: pd.DataFrame) -> ResultTable:
         keys=2,
         for_print=matrix,
     )
-
-
-def _keys(row: SummaryRow) -> list[Cell]:
-    return [
-        "synthetic" if axis == "dataset" and value is None else value
-        for axis, value in row.group.items()
-    ]
 
 
 def _figure(row: SummaryRow, field: str) -> Cell:

@@ -18,6 +18,7 @@ class Entry:
     """A solver with one setting of its parameters, under the label that its runs have.
 
     `method` is that label without the sweep. `place` is its index in the spec's `solvers`.
+    If it has `ridges`, it runs with each of those.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Entry:
     params: dict[str, JsonValue]
     swept: dict[str, JsonValue]
     place: int
+    ridges: tuple[float, ...] = ()
 
 
 def entries_of(solvers: Sequence[Mapping[str, Any]]) -> list[Entry]:
@@ -42,6 +44,7 @@ def as_text(value: JsonValue) -> str:
 
 def _variants(solver: Mapping[str, Any], place: int) -> Iterator[Entry]:
     method, fixed, sweep = solver["label"], solver["params"], solver.get("sweep", {})
+    ridges = tuple(solver.get("ridge", ()))
     if both := sorted(fixed.keys() & sweep.keys()):
         raise ValueError(f"{method} has {both[0]!r} in both `params` and `sweep`")
     if math.prod(map(len, sweep.values())) > MOST_VARIANTS:
@@ -52,4 +55,4 @@ def _variants(solver: Mapping[str, Any], place: int) -> Iterator[Entry]:
         label = f"{method}[{setting}]" if swept else method
         if len(label) > _LONGEST_LABEL or (swept and not setting.isprintable()):
             raise ValueError(f"{label!r:.60} is too long for a label, or has control characters")
-        yield Entry(solver["name"], label, method, fixed | swept, swept, place)
+        yield Entry(solver["name"], label, method, fixed | swept, swept, place, ridges)

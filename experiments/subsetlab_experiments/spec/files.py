@@ -13,7 +13,7 @@ from subsetlab_core.errors import InputError, LimitError, suggestion
 from subsetlab_core.limits import Limits, raise_with
 from subsetlab_experiments.spec.model import Spec, parse_spec
 
-PRESETS = ("quickstart", "paper", "showdown", "ozone", "leukemia")
+PRESETS = ("quickstart", "paper", "showdown", "ozone", "leukemia", "prediction")
 
 _BaseLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 

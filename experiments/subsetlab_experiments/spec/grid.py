@@ -12,7 +12,7 @@ from subsetlab_core.errors import InputError, LimitError
 from subsetlab_core.limits import MB, Limits, raise_with
 from subsetlab_experiments.instances.synthetic import SIZES, Recipe
 from subsetlab_experiments.spec.axes import Axes
-from subsetlab_experiments.spec.model import ProblemSpec, Shape, Spec, Synthetic
+from subsetlab_experiments.spec.model import ProblemSpec, Shape, Spec, Split, Synthetic
 from subsetlab_tables.options import ReadOptions
 
 DEFAULT_K0 = 10
@@ -27,6 +27,7 @@ class Source:
     exclude: tuple[str, ...]
     expand: Literal["quadratic"] | None
     read: ReadOptions
+    split: Split | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class Instance:
     recipe: Recipe | None = None
     source: Source | None = None
     digest: str | None = None
+
+    @property
+    def holdout(self) -> bool:
+        """Whether it has held-out rows."""
+        return bool((self.recipe and self.recipe.holdout) or (self.source and self.source.split))
 
     @property
     def identity(self) -> str:
@@ -70,8 +76,11 @@ def count_runs(
     spec: Spec, instances: list[Instance], repeats: Mapping[str, int] | None = None
 ) -> int:
     """`repeats` is by the solver's name. One that it does not list is taken to be randomised."""
-    each = sum((repeats or {}).get(entry.name, spec.repeats) for entry in spec.entries)
-    return sum(len(instance.ks) for instance in instances) * each
+    each = {
+        ridge: sum((repeats or {}).get(entry.name, spec.repeats) for entry in entries)
+        for ridge, entries in spec.entries_by_ridge().items()
+    }
+    return sum(len(instance.ks) * each[instance.axes.ridge] for instance in instances)
 
 
 def check_run_count(runs: int, limits: Limits) -> None:
@@ -85,27 +94,33 @@ def check_run_count(runs: int, limits: Limits) -> None:
 
 def expand(spec: Spec, limits: Limits | None = None) -> list[Instance]:
     """The spec's instances in order. One that is asked for twice is solved once."""
-    problems = sum(
-        _count_instances(each.synthetic) * len(each.k) * len(each.ridge) for each in spec.problems
+    entries = spec.entries_by_ridge()
+    runs = sum(
+        _count_instances(problem) * len(problem.k) * len(entries[ridge])
+        for problem in spec.problems
+        for ridge in spec.ridges(problem)
     )
-    check_run_count(problems * len(spec.entries), limits or Limits())
+    check_run_count(runs, limits or Limits())
     return merged(
         (
-            (instance.recipe or instance.source, ridge),
+            (instance.source, instance.seed, ridge),
             replace(instance, axes=replace(instance.axes, ridge=ridge)),
         )
         for index, problem in enumerate(spec.problems)
         for instance in _instances(problem, spec.seed, f"problems[{index}]", limits or Limits())
-        for ridge in problem.ridge
+        for ridge in spec.ridges(problem)
     )
 
 
 def merged(keyed: Iterable[tuple[Hashable, Instance]]) -> list[Instance]:
-    """The first instance under each key, with the sizes of all that have that key."""
+    """The first instance under each key, with the sizes and held-out rows of all with that key."""
     instances: dict[Hashable, Instance] = {}
     for key, instance in keyed:
         if earlier := instances.get(key):
-            instance = replace(earlier, ks=tuple(sorted({*earlier.ks, *instance.ks})))
+            recipe = (instance if instance.holdout else earlier).recipe
+            instance = replace(
+                earlier, ks=tuple(sorted({*earlier.ks, *instance.ks})), recipe=recipe
+            )
         instances[key] = instance
     return list(instances.values())
 
@@ -115,9 +130,9 @@ def check_sizes(ks: tuple[int, ...], p: int, name: str, field: str) -> None:
         raise InputError(f"{ks[-1]} is more than the {p} columns of {name}", f"{field}.k")
 
 
-def _count_instances(grid: Synthetic | None) -> int:
-    if grid is None:
-        return 1
+def _count_instances(problem: ProblemSpec) -> int:
+    if (grid := problem.synthetic) is None:
+        return problem.replicates
     axes = (grid.correlation, grid.rho, grid.example, grid.snr, grid.snr_definition, grid.k0 or [0])
     return len(list(_shapes(grid))) * math.prod(len(axis) for axis in axes) * grid.replicates
 
@@ -126,14 +141,21 @@ def _instances(problem: ProblemSpec, seed: int, field: str, limits: Limits) -> I
     ks = tuple(problem.k)
     if problem.dataset:
         exclude, read = tuple(sorted({*(problem.exclude or ())})), problem.read or ReadOptions()
-        source = Source(problem.dataset, problem.target, exclude, problem.expand, read)
-        yield Instance(Axes(problem.dataset), derive_seed(seed), ks, field, source=source)
+        source = Source(
+            problem.dataset, problem.target, exclude, problem.expand, read, problem.split
+        )
+        for replicate in range(1, problem.replicates + 1) if problem.split else [None]:
+            own_seed = derive_seed(seed, "split", replicate) if replicate else derive_seed(seed)
+            axes = Axes(problem.dataset, replicate=replicate)
+            yield Instance(axes, own_seed, ks, field, source=source)
     elif grid := problem.synthetic:
         for shape in _shapes(grid):
             _check_shape(grid, shape, ks, field, limits)
         for shape in _shapes(grid):
             for axes, recipe in _points(grid, shape, seed):
-                yield Instance(axes, recipe.seed, ks, field, recipe=recipe)
+                yield Instance(
+                    axes, recipe.seed, ks, field, replace(recipe, holdout=problem.holdout)
+                )
 
 
 @dataclass(frozen=True)

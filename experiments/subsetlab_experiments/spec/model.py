@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain, product
@@ -32,10 +32,12 @@ from subsetlab_experiments.spec.entries import Entry, entries_of
 from subsetlab_tables.options import ReadOptions
 
 Count = Annotated[int, Field(ge=1, le=10**9), NOT_BOOLEAN]
+SubsetSize = Annotated[int, Field(ge=0, le=10**9), NOT_BOOLEAN]
+Share = Annotated[float, Field(gt=0, lt=1), NOT_BOOLEAN]
 Seconds = Annotated[float, Field(gt=0, le=10**8), NOT_BOOLEAN]
 Rho = Annotated[float, Field(gt=-1, lt=1), NOT_BOOLEAN]
 Snr = Annotated[float, Field(ge=1e-12, le=1e30), NOT_BOOLEAN]
-Example = Annotated[int, Field(ge=1, le=3), NOT_BOOLEAN]
+Example = Annotated[int, Field(ge=1, le=5), NOT_BOOLEAN]
 Ridge = Annotated[float, Field(ge=0, le=MOST_RIDGE), NOT_BOOLEAN, AfterValidator(abs)]  # Not −0.
 Regime = Literal["od", "ud"]
 
@@ -105,6 +107,19 @@ class Synthetic(_Part):
     replicates: Count = 1
 
 
+class Split(_Part):
+    """The shares of a data set's rows that are held out. Solvers get the rest."""
+
+    validation: Share
+    test: Share
+
+    @model_validator(mode="after")
+    def _leaves_rows(self) -> Self:
+        if self.validation + self.test >= 1:
+            raise ValueError("leaves no rows for training; the shares must add up to less than 1")
+        return self
+
+
 class ProblemSpec(_Part):
     """Generated instances or one data set, and the subset sizes to solve for."""
 
@@ -117,7 +132,7 @@ class ProblemSpec(_Part):
     k: Annotated[
         list[int],
         BeforeValidator(
-            lambda k: parse_sizes(k), json_schema_input_type=int | str | list[int | str]
+            lambda k: parse_sizes(k, 0), json_schema_input_type=int | str | list[int | str]
         ),
     ]
     ridge: Annotated[list[Ridge], _AXIS, _one_or_many(Ridge), _DISTINCT] = Field(
@@ -125,6 +140,19 @@ class ProblemSpec(_Part):
         exclude_if=lambda ridge: ridge == [0],
         description="λ, for each of which it is solved.",
     )
+    holdout: bool = Field(
+        False,
+        exclude_if=lambda holdout: not holdout,
+        description="For `synthetic`: n validation rows, and the exact test error.",
+    )
+    split: Split | None = None
+    replicates: Count = Field(
+        1, exclude_if=lambda count: count == 1, description="The number of random splits."
+    )
+
+    @property
+    def has_held_out(self) -> bool:
+        return self.holdout or self.split is not None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -133,6 +161,15 @@ class ProblemSpec(_Part):
         for key in ("target", "exclude", "expand", "read"):
             if self.synthetic and getattr(self, key):
                 raise ValueError(f"`{key}` goes with `dataset`, not with `synthetic`")
+        if self.synthetic and self.split:
+            raise ValueError("`split` goes with `dataset`; `synthetic` takes `holdout: true`")
+        if self.dataset and self.holdout:
+            raise ValueError(
+                "`holdout` goes with `synthetic`, as no new rows of a data set can be drawn; "
+                "use `split: {validation: 0.25, test: 0.25}`"
+            )
+        if self.replicates > 1 and not self.split:
+            raise ValueError("`replicates` goes inside `synthetic`, or beside `split`")
         return self
 
 
@@ -153,7 +190,7 @@ def _charge_sizes(problem: object, budget: dict[str, int]) -> None:
         raise ValueError(f"the grid has too many runs; split it, or {raise_with('max_runs')}")
     if isinstance(problem, dict):
         with suppress(InputError):  # Validation reports it, with its place.
-            budget["sizes"] -= len(parse_sizes(problem.get("k")))
+            budget["sizes"] -= len(parse_sizes(problem.get("k"), 0))
 
 
 class SolverSpec(_Part):
@@ -164,6 +201,9 @@ class SolverSpec(_Part):
     params: dict[Text, JsonValue] = {}
     sweep: dict[Text, Annotated[list[JsonValue], _AXIS, _one_or_many(JsonValue)]] = Field(
         {}, exclude_if=lambda sweep: not sweep, description="Lists of values, which multiply."
+    )
+    ridge: Annotated[list[Ridge], _one_or_many(Ridge), _DISTINCT] = Field(
+        [], exclude_if=lambda ridge: not ridge, description="λ values for validation to pick from."
     )
 
     @model_validator(mode="before")
@@ -204,9 +244,35 @@ class Spec(_Part):
         _JOINED,
     ]
 
+    @model_validator(mode="after")
+    def _can_tune_ridges(self) -> Self:
+        if any(solver.ridge for solver in self.solvers):
+            if any(problem.ridge != [0] for problem in self.problems):
+                raise ValueError("give `ridge` to solvers or to problems, not to both")
+            if not all(problem.has_held_out for problem in self.problems):
+                raise ValueError(
+                    "validation picks a solver's `ridge`, so every problem needs `holdout` or "
+                    "`split`; or give `ridge` to the problems"
+                )
+        return self
+
     @property
     def entries(self) -> list[Entry]:
         return entries_of([dict(solver) for solver in self.solvers])
+
+    def ridges(self, problem: ProblemSpec) -> list[float]:
+        """The λ of each instance of this problem."""
+        each = (solver.ridge or problem.ridge for solver in self.solvers)
+        return list(dict.fromkeys(chain.from_iterable(each)))
+
+    def entries_by_ridge(self) -> dict[float, list[Entry]]:
+        """The entries that run on the instances with each λ."""
+        listed = {ridge for problem in self.problems for ridge in problem.ridge}
+        by_ridge = defaultdict(list)
+        for entry in self.entries:
+            for ridge in entry.ridges or listed:
+                by_ridge[ridge].append(entry)
+        return by_ridge
 
     @property
     def limits(self) -> tuple[float, float, float]:
@@ -240,7 +306,7 @@ def parse_spec(document: object, limits: Limits | None = None) -> Spec:
         # A misspelt key also shows up as a missing one; the misspelling is the useful error.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         location = _as_written(error["loc"], document)
-        if error["loc"][-2:] in (("synthetic", "k"), ("synthetic", "ridge")):
+        if error["loc"][-2:] in [("synthetic", key) for key in ("k", "ridge", "holdout")]:
             raise InputError("goes beside `synthetic`, not in it", field_path(location)) from None
         raise explain(error, location, lambda: _keys_at(error["loc"][:-1])) from None
 

@@ -53,7 +53,8 @@ def check_solvers(spec: Spec, *, built_in_only: bool = False) -> dict[str, Solve
             solvers[entry.name] = solver = get_solver(entry.name)
         except (InputError, SolverError) as error:
             raise InputError(str(error), field) from None
-        solver.check_able(ridge=any(any(problem.ridge) for problem in spec.problems), field=field)
+        has_ridge = any(entry.ridges) or any(any(problem.ridge) for problem in spec.problems)
+        solver.check_able(ridge=has_ridge, field=field)
         try:
             solver.parse_params(entry.params)
         except InputError as error:
@@ -84,8 +85,11 @@ def solver_warnings(
 ) -> Iterator[str]:
     """Of entries that would give identical runs, and of solvers that refuse some instances."""
     by_setting = defaultdict(list)
+    is_tuned = any(problem.has_held_out for problem in spec.problems)
     for entry in spec.entries:
-        by_setting[setting(solvers, entry)].append(entry)
+        # A sweep that validation picks from may well contain another method.
+        candidate_of = entry.method if is_tuned and entry.swept else None
+        by_setting[setting(solvers, entry), entry.ridges, candidate_of].append(entry)
     for twins in by_setting.values():
         if len(twins) > 1:
             is_random = solvers[twins[0].name].traits.randomised

@@ -1,10 +1,10 @@
-"""The one fit that grades every solver: least squares by QR."""
+"""The fit that grades every solver: least squares by QR, unless it gives its own coefficients."""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from subsetlab_core.errors import SolverError
 from subsetlab_solvers.contract import Floats, Indices, Support
@@ -65,20 +65,38 @@ def score(problem: Problem, support: Support) -> Fit:
     if problem.is_grouped:
         labels = problem.groups.labels[columns]
         kept = np.isin(labels, labels[kept])
-    if forced := len(problem.include):
-        kept[:forced], order = True, np.argsort(columns)
-        columns, beta, kept = columns[order], beta[order], kept[order]
-    columns, beta = columns[kept], beta[kept]
-    coef = beta * problem.y_norm * problem.scales[columns]
+    kept[: len(problem.include)] = True
+    return _in_own_units(problem, columns[kept], beta[kept], share, objective)
+
+
+def score_coefficients(problem: Problem, support: Support, coef: ArrayLike) -> Fit:
+    """Take a solver's own coefficients as they are, and fit the forced columns to what they leave.
+
+    `support` has no forced column. One with a coefficient of 0 is left out.
+    """
+    own, beta = np.asarray(support, dtype=np.int64), np.asarray(coef, dtype=float)
+    used = (beta != 0) & (problem.scales[own] > 0)
+    columns, beta = np.append(problem.include, own[used]), beta[used]
+    vectors, forced = problem.stacked(columns), len(problem.include)
+    with np.errstate(over="ignore", invalid="ignore"):
+        residual = vectors[-1] - beta @ vectors[forced:-1]
+        if not math.isfinite(residual @ residual * problem.tss):
+            raise SolverError("invalid coef: the fit overflows")
+    if forced:
+        beta = np.append(np.linalg.lstsq(vectors[:forced].T, residual)[0], beta)
+        residual -= beta[:forced] @ vectors[:forced]
+    plain = residual[: problem.plain.n]
+    return _in_own_units(problem, columns, beta, float(plain @ plain), float(residual @ residual))
+
+
+def _in_own_units(
+    problem: Problem, columns: Indices, beta: Floats, share: float, objective: float
+) -> Fit:
+    order = np.argsort(columns)
+    columns, tss = columns[order], problem.tss
+    coef = beta[order] * problem.y_norm * problem.scales[columns]
     intercept = problem.y_mean - float(coef @ problem.means[columns])
-    return Fit(
-        columns,
-        coef,
-        intercept,
-        share * problem.tss,
-        1.0 - share,
-        objective=objective * problem.tss,
-    )
+    return Fit(columns, coef, intercept, share * tss, 1.0 - share, objective=objective * tss)
 
 
 def relative_rss(problem: Problem, support: Support) -> float:

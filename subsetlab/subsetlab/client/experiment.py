@@ -123,6 +123,13 @@ class Experiment:
                 row[f"{name}_low"], row[f"{name}_high"] = ends.get(name, (math.nan, math.nan))
         return pd.DataFrame([row.pop("group") | row for row in rows])
 
+    def tuned(self, by: str | Sequence[str] = (), **filters: Any) -> "pd.DataFrame":
+        """One row for each method and group, over the runs that validation picks."""
+        import pandas as pd
+
+        rows = self._items("tuned", by=by, **_query(filters))
+        return pd.DataFrame([row.pop("group") | row for row in rows])
+
     def read(self, resource: str, **filters: Any) -> bytes:
         """One of its files, such as `report`, `tables/ranking.tex` or `plots/gap-boxes.pdf`."""
         return self._connection.send(

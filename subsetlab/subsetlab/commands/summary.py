@@ -1,5 +1,7 @@
 """What the commands print about an experiment: its size before, and its results after."""
 
+import csv
+import io
 from typing import TYPE_CHECKING
 
 from typer import Exit
@@ -47,9 +49,15 @@ def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> No
 
 
 def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
-    """Without groups it is the ranking."""
+    """With held-out data it is the tuned table, and otherwise, without groups, the ranking."""
     from subsetlab_experiments.report.export import MISSING, rounded
 
+    problems = experiment.spec["problems"]
+    held_out = [bool(problem.get("holdout") or problem.get("split")) for problem in problems]
+    if any(held_out):
+        _print_tuned(experiment, by)
+    if all(held_out):
+        return
     summary = experiment._items("summary", by=by) if by else experiment._items("ranking")
     axes = list(summary[0]["group"])
     figures = dict(_FIGURES)
@@ -66,6 +74,32 @@ def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
         for row in summary
     ]
     print_table([*axes, "Solver", *figures.values()], rows, left=len(axes) + 1)
+
+
+def _print_tuned(experiment: "subsetlab.Experiment", by: list[str]) -> None:
+    from subsetlab_experiments.report.export import MISSING, rounded
+
+    text = experiment.read("tables/tuned.csv", by=by or None).decode()
+    header, *rows = csv.reader(io.StringIO(text))
+    keys = len(header) - header[::-1].index("Method")
+    shown = [
+        place
+        for place in range(keys, len(header))
+        if any(row[place] not in ("", "0") for row in rows)
+    ]
+    digits = {place: 2 if header[place].endswith(" SE") else 4 for place in shown}
+    print_table(
+        [
+            *header[:keys],
+            *("SE" if digits[j] == 2 else header[j].replace(" ", "\n") for j in shown),
+        ],
+        [
+            [cell or MISSING for cell in row[:keys]]
+            + [rounded(float(row[j]) if row[j] else None, digits[j]) for j in shown]
+            for row in rows
+        ],
+        left=keys,
+    )
 
 
 def print_warnings(experiment: "subsetlab.Experiment") -> None:

@@ -37,7 +37,7 @@ class Design:
     Columns with the same one of `labels` enter together, and `forced` indexes them. `features` are
     the table's columns but for the target and the weights. `warnings` name what was dropped or
     filled, and doubtful columns that were kept. `notes` say how the rest was encoded. `cells` is
-    there if X depends on which rows are fitted.
+    there if X depends on which rows are fitted. `rows` are the positions of X's rows in the table.
     """
 
     X: np.ndarray
@@ -45,6 +45,7 @@ class Design:
     columns: tuple[str, ...]
     labels: tuple[str, ...]
     target: str
+    rows: np.ndarray
     features: tuple[str, ...]
     weights: np.ndarray | None
     forced: tuple[int, ...]
@@ -149,6 +150,7 @@ def prepare(
         columns=tuple(term.name for term in terms),
         labels=tuple(labels[term] for term in terms),
         target=target,
+        rows=np.flatnonzero(keep),
         features=tuple(name for name in columns if name not in (target, weights)),
         weights=row_weights,
         forced=tuple(j for j, term in enumerate(terms) if term in forced),

@@ -12,6 +12,7 @@ from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
 from subsetlab_core.wording import storable
 from subsetlab_experiments.instances.arrays import Arrays, from_npz, from_recipe
+from subsetlab_experiments.instances.measuring import measure
 from subsetlab_experiments.instances.synthetic import Recipe
 from subsetlab_solvers.contract import Support
 from subsetlab_solvers.execution import Solution, run_solver
@@ -159,7 +160,8 @@ class RequestHandler:
         data = unused = 0
         if self._loaded:
             problem = self._loaded.problem
-            data, unused = problem.nbytes + problem.ledger.held_bytes, problem.ledger.unused_bytes
+            data = problem.nbytes + problem.ledger.held_bytes + self._loaded.arrays.held_out_bytes
+            unused = problem.ledger.unused_bytes
         unrelated = self._memory.unrelated_mb(solver, unused / 2**20)
         return peak - unrelated, unrelated, self._memory.has_grown(solver, resident, data / 2**20)
 
@@ -170,7 +172,10 @@ def _scored(fit: Fit, loaded: _Loaded, k: int) -> tuple[ScoredModel, Measures]:
         raise SolverError("the fit overflows; rescale the data")
     columns, tss = loaded.arrays.names(support), loaded.problem.tss
     model = ScoredModel(support, columns, coef, fit.intercept, fit.rss, tss, fit.r2, fit.objective)
-    return model, Measures(recovery=loaded.arrays.recovery(support, k))
+    measures = measure(loaded.arrays, model, k)
+    if not all(math.isfinite(value or 0) for value in vars(measures).values()):
+        raise SolverError("the error on the held-out rows overflows; rescale the data")
+    return model, measures
 
 
 def _cleaned_up(reply: Reply, threads_before: int) -> Reply:

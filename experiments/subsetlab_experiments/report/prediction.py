@@ -1,0 +1,90 @@
+"""Which method predicts best, as a table and in sentences."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from subsetlab_core.wording import counted
+from subsetlab_experiments.analysis.tuning import MEASURES, picks, setting_axes, tuned
+from subsetlab_experiments.report.export import Cell, ResultTable, group_cells, heading, rounded
+
+_HEADINGS = dict(zip(MEASURES, ["Test error", "PVE", "Non-zeros", "F-score"], strict=True))
+_CAPTION = (
+    "On each instance, validation picks one run of each method. These are the means over the "
+    "instances, with their standard errors (SE). Test error: a data set's mean squared error or, "
+    "for generated data, the expected squared error over that of the true model. PVE: the "
+    "proportion of variance explained. F-score: 1 if the columns are exactly the true ones."
+)
+_DIGITS = 4
+_TIE = 1e-9
+
+
+def tuned_table(name: str, title: str, runs: pd.DataFrame, by: Sequence[str]) -> ResultTable:
+    found = tuned(runs, by)
+    axes = list(found[0].group) if found else []
+    fields = [f"{measure}_{part}" for measure in MEASURES for part in ("mean", "se")]
+
+    def table(names: list[str], digits_of_se: int | None) -> ResultTable:
+        def cell(row: object, field: str) -> Cell:
+            value = getattr(row, field)
+            is_rough = digits_of_se and value and field.endswith("_se")
+            return float(f"{value:.{digits_of_se}g}") if is_rough else value
+
+        figures = [*fields, "instances", "failed"]
+        return ResultTable(
+            name,
+            title,
+            _CAPTION,
+            header=[*map(heading, axes), "Method", *names, "Instances", "Failed"],
+            rows=[
+                [*group_cells(row.group), row.method, *(cell(row, field) for field in figures)]
+                for row in found
+            ],
+            keys=len(axes) + 1,
+            digits=_DIGITS,
+        )
+
+    whole = table([name + end for name in _HEADINGS.values() for end in ("", " SE")], None)
+    short = table([text for name in _HEADINGS.values() for text in (name, "SE")], 2)
+    return replace(whole, for_print=short)
+
+
+def prediction_headline(runs: pd.DataFrame) -> list[str]:
+    """Methods are compared on the instances that all of them have answered."""
+    axes, picked = setting_axes(runs, "snr"), picks(runs)
+    picked["setting"] = picked.groupby([*axes, "k0"], sort=False, dropna=False).ngroup()
+    picked["replicate"] = picked["replicate"].fillna(0)
+    errors = picked.pivot_table("test_error", ["setting", "replicate"], "method", sort=False)
+    errors = errors.dropna(axis=1, how="all").dropna()
+    if errors.empty:
+        return ["No instance has results for every method yet."]
+    means = errors.groupby("setting").mean()
+    if len(means) == 1:
+        return _in_one_setting(errors)
+    if means.shape[1] == 1:
+        return [f"{means.columns[0]} was tuned and tested in {len(means):,} settings."]
+    wins = means.le(means.min(axis=1) * (1 + _TIE), axis=0).sum()
+    (first, most), *others = wins.sort_values(ascending=False, kind="stable").items()
+    sentences = [f"{first} has the lowest mean test error in {most:,} of {len(means):,} settings."]
+    if rest := ", ".join(f"{method} in {count:,}" for method, count in others if count):
+        sentences.append(f"Then: {rest}.")
+    return [*sentences, "Many leads may be within chance, so see the standard errors."]
+
+
+def _in_one_setting(errors: pd.DataFrame) -> list[str]:
+    means = errors.mean().sort_values(kind="stable")
+    (first, least), *others = ((method, rounded(mean, _DIGITS)) for method, mean in means.items())
+    over = f"over {counted(len(errors), 'instance')}"
+    if not others:
+        return [f"{first} has a mean test error of {least} {over}."]
+    second, its = others[0]
+    sentences = [
+        f"{first} has the lowest mean test error, {least} {over}.",
+        f"Next is {second}, with {its}.",
+    ]
+    lead = errors[second] - errors[first]
+    if len(lead) == 1:
+        return [*sentences, "One instance cannot tell a lead from chance; set `replicates`."]
+    verdict = "" if lead.mean() > 2 * lead.sem() else ", so it may be chance"
+    return [*sentences, f"The lead has a standard error of {rounded(lead.sem(), 2)}{verdict}."]
