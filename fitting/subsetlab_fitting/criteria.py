@@ -1,4 +1,4 @@
-"""The criteria that choose a size. All but cross-validation are formulas of RSS and the size."""
+"""The criteria that choose a size. All but cross-validation are formulas of deviance and size."""
 
 import math
 import sys
@@ -54,6 +54,7 @@ class Formula:
     free: int
     tss: float
     noise: float
+    is_least_squares: bool = True
 
     def score(self, size: int, degrees: int, unexplained: float) -> float | None:
         """The value for a set that leaves this share of the TSS, or None if it is too large.
@@ -69,6 +70,7 @@ class Formula:
         if self.name == "adjr2":
             return 1 - unexplained * (n - self.intercept) / (n - terms)
         misfit = n * (math.log(unexplained / n) + math.log(max(self.tss, sys.float_info.min)))
+        misfit = misfit if self.is_least_squares else unexplained * self.tss
         if self.name == "aic":
             return misfit + 2 * terms
         bic = misfit + terms * math.log(n)
@@ -112,4 +114,4 @@ def formula(name: str, search: PathSearch) -> Formula:
         noise = max(reduced_rows(problem).rss, PERFECT) / spare_rows
     forced, degrees = search.forced, search.degrees(search.base)
     free = problem.groups.count - forced
-    return Formula(name, n, intercept, forced, degrees, free, problem.tss, noise)
+    return Formula(name, n, intercept, forced, degrees, free, problem.tss, noise, not problem.loss)

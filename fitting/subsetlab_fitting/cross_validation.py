@@ -9,13 +9,17 @@ import numpy as np
 
 from subsetlab_fitting.inputs import Observer, Options, Sample
 from subsetlab_fitting.jobs import spread
+from subsetlab_fitting.models import Model
 from subsetlab_fitting.path import PathSearch
-from subsetlab_solvers.contract import Floats, Support
+from subsetlab_solvers.contract import Floats, Indices
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.problem.scoring import Fit
 
 # Each fold has its share of the time, but its preparation comes on top.
 _GRACE, _GRACE_SECONDS = 1.2, 0.05
+# A wilder prediction is no less wrong, and its error would overflow.
+_LARGEST_LOG_RATE = 150.0
 
 
 @dataclass(frozen=True)
@@ -27,21 +31,30 @@ class Fold:
     options: Options
     observer: Observer
 
-    def squares(self, problem: Problem, support: Support, coef: Floats) -> float:
-        """The weighted sum of squared errors on the test rows, of a fit to the training rows."""
+    def deviance(self, problem: Problem, fit: Fit | Model) -> float:
+        """On the test rows, of a fit to the training rows: for least squares, the RSS."""
+        if loss := self.test.loss:
+            return self.total(loss.rows(self.test.y, self.linear_predictor(fit))[0])
         # Centring first keeps the digits of a column with a huge offset.
-        fitted = (self.test.X[:, support] - problem.means[support]) @ coef
-        errors = (self.test.y - problem.y_mean - fitted) ** 2
-        return float(errors.sum() if self.test.weights is None else self.test.weights @ errors)
+        support = list(fit.support)
+        fitted = (self.test.X[:, support] - problem.means[support]) @ fit.coef
+        return self.total((self.test.y - problem.y_mean - fitted) ** 2)
+
+    def linear_predictor(self, fit: Fit | Model) -> Floats:
+        eta = self.test.X[:, list(fit.support)] @ fit.coef + fit.intercept
+        return np.minimum(eta, _LARGEST_LOG_RATE) if self.test.family == "poisson" else eta
+
+    def total(self, values: Floats) -> float:
+        return float(values.sum() if self.test.weights is None else self.test.weights @ values)
 
 
-# From a fold, the `squares` of each of an array of models, and whether its searches all finished.
+# From a fold, the `deviance` of each of an array of models, and whether its searches all finished.
 Procedure = Callable[[Fold], tuple[Floats, bool]]
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """`by_fold` has each fold's mean squared errors, and `shares` its part of the weight."""
+    """`by_fold` has each fold's mean deviances, and `shares` its part of the weight."""
 
     by_fold: Floats
     shares: Floats
@@ -68,7 +81,7 @@ def cross_validate(
     """
     n, deadline = len(sample.y), time.monotonic() + _GRACE * seconds + _GRACE_SECONDS
     folds = min(options.folds, n)
-    fold_of_row = np.random.default_rng(options.seed).permutation(n) % folds
+    fold_of_row = _shuffled_ranks(sample, options.seed) % folds
     allowance = max(seconds, 1e-9) / math.ceil(folds / options.jobs)
     own = replace(options, time_limit=allowance, jobs=1, validate=False, n_best=1)
 
@@ -90,9 +103,14 @@ def cross_validate(
     )
     finished = len(results) == folds and all(done for _, done in results.values())
     # As in the other criteria, perfect fits tie, so that the smallest wins.
-    return CrossValidation(
-        np.maximum(errors, PERFECT * sample.y.var()), weights / weights.sum(), finished
-    )
+    floor = 0.0 if sample.loss else PERFECT * sample.y.var()
+    return CrossValidation(np.maximum(errors, floor), weights / weights.sum(), finished)
+
+
+def _shuffled_ranks(sample: Sample, seed: int) -> Indices:
+    """Zeros come before other classes or counts, so that every fold gets its share of both."""
+    ranks = np.random.default_rng(seed).permutation(len(sample.y))
+    return np.lexsort((ranks, sample.y > 0)).argsort() if sample.loss else ranks
 
 
 def solved_paths(ridges: Sequence[float], sizes: Sequence[int], fold: Fold) -> tuple[Floats, bool]:
@@ -102,7 +120,7 @@ def solved_paths(ridges: Sequence[float], sizes: Sequence[int], fold: Fold) -> t
     for ridge in ridges:
         search = PathSearch(plain, ridge, fold.options, fold.observer, seconds)
         steps = search.path(sizes).values()
-        squares.append([fold.squares(plain, step.fit.support, step.fit.coef) for step in steps])
+        squares.append([fold.deviance(plain, step.fit) for step in steps])
         finished &= all(step.finished for step in steps)
     return np.array(squares), finished
 

@@ -27,7 +27,10 @@ def path_figure(selection: Selection, names: Sequence[str], target: str) -> Figu
     figure = Figure(figsize=(8, sum(heights) + 0.8), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=heights)
     ridge = f", ridge {selection.ridge:g}" if selection.ridge else ""
-    above.set_title(f"Best subsets for {_short(target)}{ridge}", loc="left", parse_math=False)
+    family = f", {selection.family}" * (selection.family != "gaussian")
+    above.set_title(
+        f"Best subsets for {_short(target)}{family}{ridge}", loc="left", parse_math=False
+    )
     _draw_scores(above, selection)
     _draw_members(below, selection, columns, names)
     if len(columns) < len(in_order_of_entry):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from subsetlab_solvers.contract import Floats, Indices
+from subsetlab_solvers.glm.losses import Loss, loss_of
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_tables.design.prepare import Design
 from subsetlab_tables.design.relearning import Cells
@@ -25,11 +26,22 @@ class Sample:
     labels: Sequence[str] | None = None
     fit_intercept: bool = True
     cells: Cells | None = None
+    family: str = "gaussian"
 
     @classmethod
-    def of(cls, d: Design) -> "Sample":
+    def of(cls, d: Design, family: str = "gaussian") -> "Sample":
         labels = None if d.labels == d.columns else d.labels
-        return cls(d.X, d.y, d.columns, d.weights, d.forced, labels, d.fit_intercept, d.cells)
+        return cls(
+            d.X, d.y, d.columns, d.weights, d.forced, labels, d.fit_intercept, d.cells, family
+        )
+
+    @property
+    def loss(self) -> Loss | None:
+        return loss_of(self.family)
+
+    @property
+    def total_weight(self) -> float:
+        return len(self.y) if self.weights is None else float(self.weights.sum())
 
     @property
     def choices(self) -> int:
@@ -64,6 +76,7 @@ class Sample:
             weights=self.weights,
             include=self.forced,
             groups=self.labels,
+            family=self.family,
         )
 
 

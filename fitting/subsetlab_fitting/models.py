@@ -1,6 +1,6 @@
 """What a selection answers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from subsetlab_solvers.contract import Floats
@@ -11,7 +11,7 @@ class Model:
     """The best set found with at most k `terms`, which are columns, factors or groups.
 
     `score` is the criterion's value, or None where the size is too large for it to mean anything.
-    `objective` is RSS plus the ridge penalty, and no set of this size has one below `lower_bound`.
+    `objective` is `deviance` plus the penalty, and no set of this size is below `lower_bound`.
     `alternatives` are the next best sets of this size. One is `optimal` if its rank is proven.
     """
 
@@ -26,6 +26,8 @@ class Model:
     objective: float
     lower_bound: float | None
     terms: tuple[str, ...]
+    deviance: float
+    separated: bool
     alternatives: tuple["Model", ...] = ()
 
 
@@ -33,8 +35,9 @@ class Model:
 class Validation:
     """How the whole selection, redone without them, predicts held-out rows.
 
-    `mse` is the weighted mean squared error, and `r2` is 1 − `mse` / the variance of the target.
-    `finished` is false if folds or their searches were cut short.
+    `mse` is the weighted mean squared error, and `r2` is the share of the deviance explained.
+    `finished` is false if folds or their searches were cut short. `more` has the measures of other
+    families by name: the mean `deviance` and, for classes, `log_loss` and `auc`.
     """
 
     r2: float
@@ -42,6 +45,7 @@ class Validation:
     mse: float
     folds: int
     finished: bool
+    more: Mapping[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Selection:
     doubts: Sequence[str]
     finished: bool
     ridge: float
+    family: str
     validation: Validation | None = None
 
     @property

@@ -8,6 +8,7 @@ from subsetlab_fitting.criteria import LABELS
 from subsetlab_fitting.cross_validation import CrossValidation
 from subsetlab_fitting.models import Model
 from subsetlab_fitting.path import PathSearch, Step
+from subsetlab_solvers.execution import SEPARATION
 
 _MOST_EXPLAINED = 5
 
@@ -74,6 +75,26 @@ def about_choice(models: Sequence[Model], chosen: Model, criterion: str) -> Iter
         yield "There are too few rows to tell whether any column predicts the target."
     elif chosen.k == 0 and len(models) > 1:
         yield f"Nothing predicts the target: by {LABELS[criterion]}, the empty model is best."
+
+
+def about_separation(models: Sequence[Model], chosen: Model, is_chosen: bool) -> Iterator[str]:
+    """It is a reason for doubt only if the chosen model has it."""
+    sizes = [model.k for model in models if model.separated]
+    if sizes and chosen.separated == is_chosen:
+        yield f"At {_size_list(sizes)}: {SEPARATION[0].lower()}{SEPARATION[1:]}: set ridge to auto."
+
+
+def about_dispersion(
+    search: PathSearch, chosen: Model, criterion: str, sizes: int
+) -> Iterator[str]:
+    problem = search.problem.plain
+    spare_rows = problem.n - len(chosen.support) - problem.fit_intercept
+    is_by_formula = problem.family == "poisson" and criterion != "cv" and sizes > 1
+    if is_by_formula and chosen.deviance > 2 * spare_rows > 0:
+        yield (
+            f"The counts vary {chosen.deviance / spare_rows:,.1f} times as much as Poisson counts "
+            f"would, so {LABELS[criterion]} lets in too many columns; the criterion cv does not."
+        )
 
 
 def about_ridge(search: PathSearch, criterion: str, sizes: int) -> Iterator[str]:

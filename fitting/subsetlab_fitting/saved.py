@@ -8,15 +8,28 @@ from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    model_validator,
+)
 
 from subsetlab_core.errors import InputError
 from subsetlab_fitting.models import Selection
 from subsetlab_solvers.contract import Floats
+from subsetlab_solvers.glm.losses import mean_of
 from subsetlab_tables.design.coding import Coding
 from subsetlab_tables.design.transform import Feature, Term, Transform
 
-_FORMAT, _VERSION = "subsetlab model", 1
+# Least squares is saved as version 1, and other families as 2.
+_FORMAT, _VERSIONS = "subsetlab model", (1, 2)
+Label = StrictBool | StrictInt | StrictFloat | StrictStr
 
 
 class _Record(BaseModel):
@@ -50,7 +63,11 @@ class Training(_Record):
 
 class SavedModel(_Record):
     format: Literal["subsetlab model"] = "subsetlab model"
-    version: int = _VERSION
+    version: int = 1
+    family: Literal["gaussian", "binomial", "poisson"] = Field(
+        "gaussian", exclude_if=lambda family: family == "gaussian"
+    )
+    classes: tuple[Label, Label] | None = Field(None, exclude_if=lambda classes: not classes)
     target: str
     intercept: float
     coefficients: tuple[Coefficient, ...]
@@ -66,6 +83,7 @@ class SavedModel(_Record):
         inputs: Sequence[str],
         target: str,
         fit_intercept: bool,
+        classes: Sequence[Label] = (),
     ) -> Self:
         """The chosen model. `transform` has all the design's terms."""
         model, names = selection.chosen, _candidates(transform.terms, inputs)
@@ -81,17 +99,29 @@ class SavedModel(_Record):
             candidates=names,
         )
         chosen = replace(transform, terms=tuple(transform.terms[j] for j in model.support))
-        return cls.assembled(chosen, model.coef, model.intercept, target, training)
+        return cls.assembled(
+            chosen, model.coef, model.intercept, target, training, selection.family, classes
+        )
 
     @classmethod
     def assembled(
-        cls, chosen: Transform, coef: Floats, intercept: float, target: str, training: Training
+        cls,
+        chosen: Transform,
+        coef: Floats,
+        intercept: float,
+        target: str,
+        training: Training,
+        family: str,
+        classes: Sequence[Label],
     ) -> Self:
         coefficients = tuple(
             Coefficient(name=term.name, value=value, features=term.features)
             for term, value in zip(chosen.terms, coef, strict=True)
         )
         return cls(
+            version=1 if family == "gaussian" else 2,
+            family=family,
+            classes=tuple(classes) or None,
             target=target,
             intercept=intercept,
             coefficients=coefficients,
@@ -108,7 +138,7 @@ class SavedModel(_Record):
             document = None
         if not isinstance(document, dict) or document.get("format") != _FORMAT:
             raise InputError(f"{path} is not a saved model; make one with `subsetlab fit --save`")
-        if document.get("version") != _VERSION:
+        if document.get("version") not in _VERSIONS:
             raise InputError(f"{path} was saved by a newer subsetlab; upgrade this one")
         try:
             return cls.model_validate(document)
@@ -130,10 +160,15 @@ class SavedModel(_Record):
         return np.array([each.value for each in self.coefficients])
 
     def predict(self, frame: pd.DataFrame) -> Floats:
-        return self.transform.apply(frame) @ self.coef + self.intercept
+        """A value, the probability of the second class, or a rate. NaN if a cell is not finite."""
+        X = self.transform.apply(frame)
+        X[~np.isfinite(X)] = np.nan
+        return mean_of(self.family, X @ self.coef + self.intercept)
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
+        if (self.family == "binomial") != (len(set(self.classes or ())) == 2):
+            raise ValueError("a binomial model has two classes, and no other has any")
         names = [each.name for each in self.coefficients]
         if names != list(filter(set(names).__contains__, self.training.candidates)):
             raise ValueError("the coefficients must be candidates, in their order")

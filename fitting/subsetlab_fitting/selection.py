@@ -14,11 +14,11 @@ from subsetlab_fitting.criteria import Formula, criterion_name, formula, loss
 from subsetlab_fitting.cross_validation import Fold, cross_validate, solved_paths
 from subsetlab_fitting.inputs import Observer, Options, Sample
 from subsetlab_fitting.jobs import usable_jobs
-from subsetlab_fitting.models import Model, Selection, Validation
+from subsetlab_fitting.models import Model, Selection
 from subsetlab_fitting.path import PathSearch, Step, time_allowed
 from subsetlab_fitting.tuning import Tuned, tune
+from subsetlab_fitting.validation import scoring, validation_of
 from subsetlab_fitting.warm_paths import warm_path
-from subsetlab_solvers.contract import Floats
 from subsetlab_solvers.problem.inputs import checked_integer, checked_n_best, checked_ridge
 from subsetlab_solvers.problem.scoring import Fit
 from subsetlab_solvers.registry import get_solver
@@ -42,6 +42,8 @@ def requested_sizes(k: object) -> list[int] | None:
 
 def select(sample: Sample, options: Options, observer: Observer | None = None) -> Selection:
     """Search, fit and choose. An interrupted or timed-out search still answers every size."""
+    if sample.loss:
+        sample = replace(sample, y=sample.loss.coded(sample.y))
     observer, options = observer or Observer(), _checked(sample, options)
     seconds = time_allowed(options)
     if options.jobs > 1:  # Or each process would load the kernels again.
@@ -50,20 +52,15 @@ def select(sample: Sample, options: Options, observer: Observer | None = None) -
         return _select(sample, options, observer, seconds)
     selection = _select(sample, replace(options, validate=False), observer, seconds / 2)
 
-    def whole_selection(fold: Fold) -> tuple[Floats, bool]:
-        own = _select(fold.training, fold.options, fold.observer, time_allowed(fold.options))
-        squares = fold.squares(fold.training.problem(), list(own.chosen.support), own.chosen.coef)
-        return np.array(squares), own.finished
+    def within(fold: Fold) -> Selection:
+        return _select(fold.training, fold.options, fold.observer, time_allowed(fold.options))
 
-    outer = cross_validate(whole_selection, sample, options, observer, seconds / 2)
+    outer = cross_validate(scoring(within), sample, options, observer, seconds / 2)
     if len(outer.shares) < 2:
         return replace(selection, doubts=[*selection.doubts, "Interrupted before validation."])
-    weight = len(sample.y) if sample.weights is None else float(sample.weights.sum())
-    mse, variance = float(outer.errors), sample.problem().tss / weight or 1.0
-    noise = float(outer.noise(outer.by_fold)) / variance
     return replace(
         selection,
-        validation=Validation(1 - mse / variance, noise, mse, len(outer.shares), outer.finished),
+        validation=validation_of(outer, sample),
         doubts=[*selection.doubts, *notices.about_folds("Validation", outer)],
     )
 
@@ -102,17 +99,21 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
     models = [replace(model, score=errors[model.k]) for model in models] if validation else models
     chosen = min(models, key=lambda m: loss(criterion, m.score) if k is None else m.k != k)
     doubts += notices.about_choice(models, chosen, criterion)
+    doubts += notices.about_separation(models, chosen, is_chosen=True)
     models = [model for model in models if model.k or asked or model is chosen]
     remarks = [
         *notices.about_columns(search, sample.names),
         *notices.about_sizes(search, path, options.sizes or ()),
         *notices.about_scores(models, n),
+        *notices.about_separation(models, chosen, is_chosen=False),
+        *notices.about_dispersion(search, chosen, criterion, len(models)),
         *notices.about_ridge(search, criterion, len(models)),
     ]
     finished = all(step.finished for step in path.values()) and (
         not validation or validation.finished
     )
-    return Selection(models, chosen, criterion, remarks, doubts, finished, search.problem.ridge)
+    ridge = search.problem.ridge
+    return Selection(models, chosen, criterion, remarks, doubts, finished, ridge, sample.family)
 
 
 def _checked(sample: Sample, options: Options) -> Options:
@@ -134,13 +135,29 @@ def _checked(sample: Sample, options: Options) -> Options:
         ridge=is_tuned or checked_ridge(options.ridge),
         groups=sample.choices < len(sample.names),
         n_best=checked_n_best(options.n_best),
+        family=sample.family,
     )
+    if sample.loss:
+        _check_family(sample, options, is_tuned)
     if is_tuned and criterion_name(options.criterion or "cv", *sample.X.shape) != "cv":
         raise InputError("must be cv, which is how the ridge is chosen", "criterion")
     if options.validate and len(sample.y) < _FEWEST_TO_VALIDATE:
         raise InputError(f"needs at least {_FEWEST_TO_VALIDATE} rows", "validate")
     criterion = "cv" if is_tuned else options.criterion
     return replace(options, criterion=criterion, jobs=usable_jobs(options.jobs))
+
+
+def _check_family(sample: Sample, options: Options, is_tuned: bool) -> None:
+    criterion = criterion_name(options.criterion, *sample.X.shape)
+    if criterion in ("cp", "adjr2"):
+        raise InputError(f"{criterion} is for least squares; use bic, ebic, aic or cv", "criterion")
+    # Every set of training rows must keep one, and so must those of the folds within it.
+    rare = np.count_nonzero(sample.y)
+    rare = min(rare, len(sample.y) - rare) if sample.family == "binomial" else rare
+    levels = int(options.validate) + (is_tuned or criterion == "cv")
+    if rare < (needed := 2**levels):
+        rows = "of each class" if sample.family == "binomial" else "with a count above 0"
+        raise InputError(f"cross-validation needs at least {needed} rows {rows}, but has {rare}")
 
 
 def _tuned_path(search: PathSearch, tuned: Tuned, options: Options) -> dict[int, Step]:
@@ -188,7 +205,7 @@ def _until_perfect(search: PathSearch, path: dict[int, Step]) -> dict[int, Step]
 
 
 def _score(search: PathSearch, judge: Formula, fit: Fit) -> float | None:
-    unexplained = fit.rss / (judge.tss or 1.0)
+    unexplained = fit.deviance / (judge.tss or 1.0)
     return judge.score(search.size(fit), search.degrees(fit), unexplained)
 
 
@@ -202,10 +219,12 @@ def _model(sample: Sample, k: int, step: Step, score: Callable[[Fit], float | No
         fit.intercept,
         fit.rss,
         fit.r2,
-        step.proven,
+        step.proven and not fit.separated,
         score(fit),
         fit.objective,
-        step.lower_bound,
+        None if fit.separated else step.lower_bound,
         sample.terms(support),
+        fit.deviance,
+        fit.separated,
         tuple(_model(sample, k, other, score) for other in step.others),
     )

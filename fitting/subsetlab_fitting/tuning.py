@@ -1,6 +1,7 @@
 """Choosing the ridge and the size together, by cross-validation."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +14,7 @@ from subsetlab_solvers.registry import get_solver
 
 # Falling, as a set is easier to find with more ridge, and then starts the search with less.
 RIDGES = (3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 0.0)
+_RIDGES_PER_VARIANCE = (1.0, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4)
 # Beside the forced columns. It doubles for as long as the choice comes close to it, up to n / 2.
 _FIRST_MOST = 20
 # Sizes are near if they differ by 1, or by one part in this many.
@@ -35,17 +37,27 @@ def tune(sample: Sample, options: Options, observer: Observer, seconds: float) -
     """A solver that stands for the best set gives way to a quick search in the folds."""
     n, p, forced = len(sample.y), sample.choices, sample.forced_size
     procedure = warm_paths if get_solver(options.solver).traits.best_effort else solved_paths
+    ridges = _ridges(sample)
     deadline, most = time.monotonic() + seconds, _FIRST_MOST
     while True:
         sizes = sorted({k for k in options.sizes or _sizes(forced, most, n, p) if k >= forced})
-        search = partial(procedure, RIDGES, sizes)
+        search = partial(procedure, ridges, sizes)
         validation = cross_validate(search, sample, options, observer, deadline - time.monotonic())
         row, place = _choice(validation, sizes)
         is_inside = sizes[place] - forced <= 0.9 * most or sizes[-1] == p or 4 * most > n
         if options.sizes or is_inside or not validation.finished:
             errors = dict(zip(sizes, validation.errors[row].tolist(), strict=True))
-            return Tuned(RIDGES[row], sizes[place], errors, validation)
+            return Tuned(ridges[row], sizes[place], errors, validation)
         most *= 2
+
+
+def _ridges(sample: Sample) -> Sequence[float]:
+    """A ridge competes with the variance of a row. Some is kept, as it prevents separation."""
+    if not sample.loss:
+        return RIDGES
+    eta = sample.loss.link(float(np.average(sample.y, weights=sample.weights)))
+    variance = sample.loss.rows(sample.y[:1], np.array([eta]))[2, 0]
+    return [float(f"{ridge * variance:.1g}") for ridge in _RIDGES_PER_VARIANCE]
 
 
 def _sizes(forced: int, most: int, n: int, p: int) -> list[int]:

@@ -48,8 +48,7 @@ def warm_paths(ridges: Sequence[float], sizes: Sequence[int], fold: Fold) -> tup
         problem = with_ridge(plain, ridge)
         supports = warm_path(problem, sizes, supports, fold.options.seed, expired)
         for place, support in enumerate(supports):
-            fit = score(problem, support)
-            squares[row, place] = fold.squares(plain, fit.support, fit.coef)
+            squares[row, place] = fold.deviance(plain, score(problem, support))
     return squares, not expired()
 
 
@@ -62,7 +61,7 @@ def warm_path(
 ) -> list[Indices]:
     """A set for each of the ascending sizes, without the forced columns."""
     if not len(problem.include):
-        walks = _group_walks if problem.is_grouped else _walks
+        walks = _group_walks if problem.moves_by_groups else _walks
         return list(walks(with_fewer_rows(problem), sizes, before, seed, expired))
     if not (free := free_part(problem)):
         return [np.empty(0, np.int64) for _ in sizes]

@@ -1,6 +1,7 @@
 """Running one solver on one problem. `solve`, `fit`, the estimator and the workers all call it."""
 
 import math
+import warnings
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -51,7 +52,15 @@ class _One(int):
     """Likewise for 1."""
 
 
-_NOT_GIVEN, _NO_RIDGE, _ONE = _NoColumns(), _NoRidge(), _One(1)
+class _Gaussian(str):
+    """Likewise for least squares."""
+
+
+_NOT_GIVEN, _NO_RIDGE, _ONE, _GAUSSIAN = _NoColumns(), _NoRidge(), _One(1), _Gaussian("gaussian")
+SEPARATION = (
+    "Perfect separation. The columns predict some or all rows with certainty, so no finite "
+    "coefficients fit best, and those given are only very large. A ridge gives finite ones"
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +77,11 @@ class Solution(Fit):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Release 1.0 lacked these fields."""
-        vars(self).update({"objective": state["rss"], "trace": [], "alternatives": []} | state)
+        vars(self).update(
+            {"objective": state["rss"], "deviance": state["rss"], "separated": False}
+            | {"trace": [], "alternatives": []}
+            | state
+        )
 
 
 def run_solver(
@@ -90,7 +103,9 @@ def run_solver(
     if k < (forced := problem.size(problem.include)):
         raise InputError(f"must be at least {forced}, as the forced columns count in it", "k")
     n_best = checked_n_best(n_best)
-    solver.check_able(ridge=problem.ridge, groups=problem.is_grouped, n_best=n_best)
+    solver.check_able(
+        ridge=problem.ridge, groups=problem.is_grouped, n_best=n_best, family=problem.family
+    )
     published: dict[int, Published] = {}
 
     def publish(support: Support) -> None:
@@ -111,9 +126,10 @@ def run_solver(
     fit, bound = _scored(problem, answer), answer.lower_bound
     if bound is not None and fit.objective <= PERFECT * problem.tss:
         bound = 0.0  # Every search stops at a perfect fit, though another set may fit closer still.
+    bound = None if fit.separated else bound
     solution = Solution(
         **vars(fit),
-        stop_reason=answer.stop_reason,
+        stop_reason=_stop_reason(answer, fit),
         lower_bound=None
         if bound is None
         else min(max(float(bound), 0.0) * problem.tss, fit.objective),
@@ -123,11 +139,17 @@ def run_solver(
         trace=trace_of(problem, k, list(published.values()), fit, cpu_seconds),
     )
     bare = replace(solution, lower_bound=None, trace=[])
+    fits = [score(problem, each.support) for each in others]
     alternatives = [
-        replace(bare, **vars(score(problem, each.support)), stop_reason=each.stop_reason)
-        for each in others
+        replace(bare, **vars(own), stop_reason=_stop_reason(each, own))
+        for each, own in zip(others, fits, strict=True)
     ]
     return replace(solution, alternatives=alternatives)
+
+
+def _stop_reason(answer: Answer, fit: Fit) -> StopReason:
+    """Under separation there is no best fit, and so no proof of one."""
+    return "converged" if fit.separated and answer.stop_reason == "optimal" else answer.stop_reason
 
 
 def solve(
@@ -143,6 +165,7 @@ def solve(
     ridge: float = _NO_RIDGE,
     groups: ArrayLike | None = None,
     n_best: int = _ONE,
+    family: str = _GAUSSIAN,
     **params: Any,
 ) -> Solution:
     """Choose at most k columns of X to minimise the residual sum of squares of y.
@@ -151,8 +174,8 @@ def solve(
     in CPU seconds of search. The columns at the indices in `include` are in every set, and count
     in k. `ridge` adds λ Σ (‖x_j‖ β_j)² to the objective. `groups` has a label for each column:
     those with one label enter together, and k counts labels. With `n_best`, the next best sets are
-    in `alternatives`. Other keywords are the solver's parameters. Bad input raises `InputError`,
-    which is a `ValueError`.
+    in `alternatives`. A `family` of "binomial" or "poisson" minimises the deviance instead.
+    Other keywords are the solver's parameters. Bad input raises `InputError`, a `ValueError`.
     """
     if not isinstance(solver, str):
         raise InputError(f"must be the name of a solver, not {solver!r:.60}", "solver")
@@ -170,10 +193,17 @@ def solve(
         unless_its_own("ridge", ridge, _NO_RIDGE),
     )
     groups, n_best = unless_its_own("groups", groups, None), unless_its_own("n_best", n_best, _ONE)
+    family = unless_its_own("family", family, _GAUSSIAN)
     parsed, k = chosen.parse_params(params), checked_integer(k, "k", minimum=1)
     with announcing_compilation():
-        problem = with_ridge(Problem(X, y, fit_intercept, include=include, groups=groups), ridge)
-        return run_solver(problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit, n_best=n_best)
+        plain = Problem(X, y, fit_intercept, include=include, groups=groups, family=family)
+        problem = with_ridge(plain, ridge)
+        found = run_solver(
+            problem, k, chosen, parsed, seed=seed, cpu_limit=cpu_limit, n_best=n_best
+        )
+    if found.separated:
+        warnings.warn(f"{SEPARATION}: try ridge=0.01.", stacklevel=2)
+    return found
 
 
 def _search(
@@ -192,7 +222,7 @@ def _search(
 
 
 def _scored(problem: Problem, answer: Answer) -> Fit:
-    if answer.coef is None:
+    if answer.coef is None or problem.loss:
         return score(problem, answer.support)
     return score_coefficients(problem, answer.support[len(problem.include) :], answer.coef)
 
@@ -227,7 +257,7 @@ def _search_beside_forced(
 
     inner = replace(control, publish=lambda support: control.publish(whole(support)))
     answer, *others = _search(rest, room, solver, params, inner, n_best)
-    bound = None if answer.lower_bound is None else answer.lower_bound * rest.tss
+    bound = None if answer.lower_bound is None else answer.lower_bound * free.share
     coef = None if answer.coef is None else rest.y_norm * rest.scales[answer.support] * answer.coef
     answers = replace(answer, lower_bound=bound, coef=coef), *others
     return [replace(each, support=whole(each.support)) for each in answers]

@@ -39,6 +39,8 @@ class Traits:
     ridge: bool = False
     # It takes a problem whose columns enter in groups, which k counts.
     groups: bool = False
+    # It takes a problem of the binomial or the Poisson family.
+    glm: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,12 @@ class BuiltIn:
 
 
 _FIXED, _RANDOM = Traits(randomised=False, ridge=True), Traits(ridge=True)
-_BEST = replace(_RANDOM, best_effort=True, groups=True)
+_BEST = replace(_RANDOM, best_effort=True, groups=True, glm=True)
 _PROVING = replace(_BEST, proves=True)
 _UNPOLISHED = {"polish": False, "max_iterations": 5}
 
 BUILT_IN = {
-    "fs": BuiltIn("stepwise.fs:fs", replace(_FIXED, groups=True)),
+    "fs": BuiltIn("stepwise.fs:fs", replace(_FIXED, groups=True, glm=True)),
     "sffs": BuiltIn("stepwise.sffs:sffs", _FIXED),
     "sfs1": BuiltIn("stepwise.sfs:sfs1", _FIXED),
     "sfs2": BuiltIn("stepwise.sfs:sfs2", _FIXED),
@@ -97,10 +99,17 @@ class Solver:
         return None
 
     def check_able(
-        self, *, ridge: object = 0, groups: bool = False, n_best: int = 1, field: str | None = None
+        self,
+        *,
+        ridge: object = 0,
+        groups: bool = False,
+        n_best: int = 1,
+        family: str = "gaussian",
+        field: str | None = None,
     ) -> None:
         """Refuse what its traits do not allow."""
         for is_asked, name, trait, task in (
+            (family != "gaussian", "family", "glm", f"fit a {family} model"),
             (ridge, "ridge", "ridge", "take a ridge"),
             (groups, "groups", "groups", "keep columns in groups"),
             (n_best > 1, "n_best", "best_effort", "give runners-up"),

@@ -1,4 +1,4 @@
-"""Best subset selection in linear regression: solvers, an estimator and a service client.
+"""Best subset selection in regression: solvers, estimators and a service client.
 
 The names in `__all__` are the public surface. They load on first use, so that the commands
 start at once and solving never imports the service.
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from subsetlab.client import Client
     from subsetlab.client.connection import ServiceError
     from subsetlab.client.experiment import Experiment
-    from subsetlab.estimator import BestSubsetRegressor, load
+    from subsetlab.estimator import BestSubsetClassifier, BestSubsetRegressor, load
     from subsetlab_core.errors import InputError, SubsetlabError
     from subsetlab_solvers.adapters.command import command_solver
     from subsetlab_solvers.contract import Answer, Control, Params
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Answer",
+    "BestSubsetClassifier",
     "BestSubsetRegressor",
     "Client",
     "Control",
@@ -40,7 +41,7 @@ __all__ = [
 _HOMES = {
     "subsetlab.client": ("Client",),
     "subsetlab.client.connection": ("ServiceError",),
-    "subsetlab.estimator": ("BestSubsetRegressor", "load"),
+    "subsetlab.estimator": ("BestSubsetClassifier", "BestSubsetRegressor", "load"),
     "subsetlab.client.experiment": ("Experiment",),
     "subsetlab_solvers.contract": ("Answer", "Control", "Params"),
     "subsetlab_core.errors": ("InputError", "SubsetlabError"),

@@ -10,7 +10,7 @@ from random_problems import correlated
 from subsetlab import Control, InputError, Problem, solve
 from subsetlab_solvers.exact import listing
 from subsetlab_solvers.exact.listing import prove_groups
-from subsetlab_solvers.stepwise.neighbours import swaps
+from subsetlab_solvers.stepwise.neighbours import Neighbours
 
 
 def factors(seed):
@@ -72,7 +72,9 @@ def test_every_swap_is_priced_as_a_new_fit_would_be():
     for seed in range(40):
         X, y, labels = factors(seed)
         problem = Problem(X, y, groups=labels)
-        for (place, group), rss in np.ndenumerate(swaps(problem, [0, 1, 2])):
+        for (place, group), rss in np.ndenumerate(
+            Neighbours(problem, [0, 1, 2], swapping=True).table
+        ):
             rest = [each for each in range(3) if each != place]
             expected = objective(X, y, problem.groups.columns([*rest, group])) / problem.tss
             if rss == np.inf and group > 2:

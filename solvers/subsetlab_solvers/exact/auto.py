@@ -19,6 +19,8 @@ _FULL_WORK = 1e9
 _TOKEN_WORK = 4e6
 _ORDINARY, _ORDINARY_GROUPS = 48, 30
 _PERSPECTIVE_WORK = 1e8
+# Under another loss, the full amount is spent where there are at most so many sets.
+_LIKELIHOOD_WORK, _ORDINARY_SETS = 1e10, 300_000
 
 # With this many more columns than rows, bounds prune next to nothing.
 _EXCESS_COLUMNS = 8
@@ -38,6 +40,10 @@ def auto(problem: Problem, k: int, params: AutoParams, control: Control) -> Answ
     found = tabu(problem, k, TabuParams(effort=params.effort), control)
     if found.stop_reason == "cpu_limit":
         return found
+    if problem.loss:
+        is_near = math.comb(problem.groups.count, k) <= _ORDINARY_SETS
+        work = params.effort * _LIKELIHOOD_WORK / (1 if is_near else 20)
+        return prove(problem, k, found.support, control, dropping_work=work)
     if problem.is_grouped:
         allowance = _FULL_WORK * min(1.0, _ORDINARY_GROUPS / problem.groups.count) ** 4
         work = params.effort * max(allowance, _PERSPECTIVE_WORK)

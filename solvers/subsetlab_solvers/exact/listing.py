@@ -6,6 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 from subsetlab_solvers.contract import Answer, Control, StopReason, Support
+from subsetlab_solvers.exact.deviance_tree import deviance_tree
 from subsetlab_solvers.exact.group_tree import MOST_ERROR, group_tree
 from subsetlab_solvers.exact.perspective_tree import advance, root_stack
 from subsetlab_solvers.exact.relaxation import relaxation_of
@@ -15,7 +16,7 @@ from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.ranking import Ranking
 from subsetlab_solvers.problem.reduced_rows import reduced_rows, with_fewer_rows
-from subsetlab_solvers.stepwise.neighbours import DOUBT, swaps
+from subsetlab_solvers.stepwise.neighbours import DOUBT, Neighbours
 
 # A search yields the work that it has done, and returns whether it is sure to have missed no set.
 _Search = Generator[int, None, bool]
@@ -46,7 +47,7 @@ def best_sets(
     ranking.offer(groups.of(start))
     while waiting := [entry.groups for entry in ranking.entries if entry.groups not in explored]:
         explored.append(members := waiting[0])
-        table = swaps(fewer, members)
+        table = Neighbours(fewer, members, swapping=True).confirmed(2 * n, only_best=False)
         for at in np.argsort(table, axis=None, kind="stable")[: 2 * n]:
             place, group = divmod(int(at), groups.count)
             if table[place, group] < ranking.cutoff + DOUBT:
@@ -60,11 +61,13 @@ def best_sets(
 def _prove(problem: Problem, k: int, ranking: Ranking, control: Control, work: float) -> StopReason:
     """The searches take turns. Each counts from what it costs to set up."""
     reducing, searches = problem.p * min(problem.n, problem.p) ** 2 // 16, []
-    if problem.is_grouped or k == 1:
+    if problem.loss:
+        searches.append((0, deviance_tree(problem, k, ranking)))
+    elif problem.is_grouped or k == 1:
         searches.append((reducing, group_tree(problem, k, ranking)))
     elif can_drop(problem, k):
         searches.append((reducing, _dropping(problem, k, ranking)))
-    if not problem.is_grouped and problem.p > _NARROW and (problem.ridge or problem.is_tall):
+    if not problem.moves_by_groups and problem.p > _NARROW and (problem.ridge or problem.is_tall):
         searches.append((0, _perspective(with_fewer_rows(problem), k, ranking)))
     spent = {search: cost for cost, search in searches}
     set_up = dict(spent)

@@ -45,7 +45,7 @@ def quick_proof(
     problem: Problem, k: int, control: Control, work: float = _QUICK_WORK
 ) -> Answer | None:
     """On a large table that has a ridge. None if it fails while there is time for more."""
-    if not problem.ridge or problem.p <= _NARROW or problem.is_grouped:
+    if not problem.ridge or problem.p <= _NARROW or problem.moves_by_groups:
         return None
     start = tabu(problem, k, TabuParams(effort=_QUICK_EFFORT), control).support
     answer = prove(problem, k, start, control, perspective_work=work, dropping_work=0)
@@ -65,7 +65,7 @@ def prove(
 
     A search that ends without a proof says "converged".
     """
-    if problem.is_grouped:
+    if problem.moves_by_groups:
         return prove_groups(problem, k, start, control, dropping_work)
     if k == 1 or problem.null_rss == 0:
         return _best_column(problem)

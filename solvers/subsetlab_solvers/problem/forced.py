@@ -1,7 +1,8 @@
 """Forced columns, by the Frisch–Waugh–Lovell theorem.
 
 Project the forced columns out of y and of the other columns. Any set then has the RSS there that it
-has here together with the forced ones, so a solver needs to know nothing of them.
+has here together with the forced ones, so a solver needs to know nothing of them. Under another
+loss they cannot be projected out, so they join the intercept among the columns of every fit.
 """
 
 from dataclasses import dataclass
@@ -12,20 +13,45 @@ from subsetlab_solvers.contract import Indices
 from subsetlab_solvers.linalg.qr import gram_schmidt
 from subsetlab_solvers.linalg.tolerances import PERFECT, RESOLVED
 from subsetlab_solvers.problem.problem import Problem, slices
-from subsetlab_solvers.problem.ridge import RidgeProblem
+from subsetlab_solvers.problem.ridge import RidgeProblem, with_ridge
 
 
 @dataclass(frozen=True)
 class FreePart:
-    """Column i of `problem` is what the forced columns leave of the original's `columns[i]`."""
+    """Column i of `problem` is what the forced columns leave of the original's `columns[i]`.
+
+    An RSS of 1 there is `share` in the original.
+    """
 
     problem: Problem
     columns: Indices
+    share: float
 
 
 def free_part(problem: Problem) -> FreePart | None:
     """None if the forced columns fit perfectly, or span all the others."""
-    return problem.shared("free part", lambda: _project(problem))
+    return problem.shared("free part", lambda: (_fix if problem.loss else _project)(problem))
+
+
+def _fix(problem: Problem) -> FreePart | None:
+    plain, forced = problem.plain, problem.include
+    if not len(free := np.setdiff1d(np.flatnonzero(plain.scales), forced)):
+        return None
+    rest = Problem(
+        plain.raw_X[:, free],
+        plain.raw_y,
+        plain.fit_intercept,
+        weights=plain.weights,
+        groups=plain.groups.labels[free],
+        family=plain.family,
+    )
+    rows, rounding = rest.fixed
+    rest.fixed = (
+        np.vstack([rows, plain.columns(forced).T]),
+        np.append(rounding, plain.rounding[forced]),
+    )
+    rest.ledger, rest._lineage = problem.ledger, (*plain._lineage, "free")
+    return FreePart(with_ridge(rest, problem.ridge), free, 1.0)
 
 
 def _project(problem: Problem) -> FreePart | None:
@@ -54,4 +80,4 @@ def _project(problem: Problem) -> FreePart | None:
     rest = problem.derived("free", X if kept.all() else X[:, kept], y, rounding, labels)
     if problem.ridge:
         rest = RidgeProblem(rest, problem.penalties[free[kept]] / lengths[kept] ** 2, problem.ridge)
-    return FreePart(rest, free[kept])
+    return FreePart(rest, free[kept], rest.tss)

@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from subsetlab_core.errors import InputError
 from subsetlab_solvers.contract import Floats, Indices, Support
+from subsetlab_solvers.glm.losses import Loss, loss_of
+from subsetlab_solvers.glm.newton import Target
 from subsetlab_solvers.linalg.symmetric import (
     cross_product,
     largest_eigenvalue,
     minimum_norm_solution,
 )
+from subsetlab_solvers.linalg.tolerances import EPSILON
 from subsetlab_solvers.problem.groups import checked_groups
-from subsetlab_solvers.problem.inputs import checked_data, checked_include
+from subsetlab_solvers.problem.inputs import checked_data, checked_include, require_finite
 from subsetlab_solvers.problem.standardised import Standardised, read_only
 from subsetlab_solvers.runtime.ledger import Ledger
 
@@ -35,6 +38,8 @@ class Problem:
 
     The keywords are internal. Each row is multiplied by the root of its positive weight. Columns
     with one label in `groups` enter together, and `include` forces in their whole groups.
+
+    With a `loss`, `tss` is the deviance of the model with no columns, and "RSS" means deviance.
     """
 
     ridge = 0.0
@@ -48,10 +53,15 @@ class Problem:
         weights: Floats | None = None,
         include: Support = (),
         groups: ArrayLike | None = None,
+        family: str = "gaussian",
     ) -> None:
         if not isinstance(fit_intercept, bool | np.bool_):
             raise InputError(f"must be True or False, not {fit_intercept!r:.60}", "fit_intercept")
         matrix, vector = checked_data(X, y)
+        self.family, self.loss = family, loss_of(family)
+        if self.loss:
+            require_finite(vector, "y")
+            vector = self.loss.coded(vector)
         self.n, self.p = matrix.shape
         self.fit_intercept = bool(fit_intercept)
         self.groups = checked_groups(groups, self.p)
@@ -68,11 +78,24 @@ class Problem:
         self.tss = self.y_norm * self.y_norm * mean_weight
         if math.isinf(self.tss):
             raise InputError("is too large for its sum of squares to be finite; rescale it", "y")
+        if self.loss:
+            self._prepare_likelihood(self.loss, vector)
+            self.tss = self.target.null_deviance * mean_weight
         # The ridge's share of each column's squared length. See ridge.py.
         self.penalties = read_only(np.zeros(self.p))
         self.ledger = Ledger()
         self._lineage: tuple[str, ...] = ()
         self._cached_rows: dict[int, None] = {}  # The least recently used comes first.
+
+    def _prepare_likelihood(self, loss: Loss, y: Floats) -> None:
+        """`fixed` has a row for each column that is in every fit, and their rounding errors."""
+        weights = np.ones(self.n) if self.weights is None else self.weights
+        eta = float(loss.link(self.y_mean)) if self.fit_intercept else 0.0
+        is_constant = self.fit_intercept and not self.y_norm
+        null = 0.0 if is_constant else float(weights @ loss.rows(y, np.full(self.n, eta))[0])
+        self.target = Target(loss.number, loss.largest_mean, y, np.sqrt(weights), eta, null)
+        intercept = self.target.roots[None][: self.fit_intercept]
+        self.fixed = intercept, np.full(len(intercept), EPSILON * math.sqrt(self.n))
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A piece of preparation, computed once and charged to each run that asks for it."""
@@ -100,11 +123,16 @@ class Problem:
     @property
     def null_rss(self) -> float:
         """The RSS of `y` on no columns: 1, or 0 for a constant response."""
-        return float(self.y_norm > 0)
+        return float((self.tss if self.loss else self.y_norm) > 0)
 
     @property
     def is_grouped(self) -> bool:
         return not self.groups.are_columns
+
+    @property
+    def moves_by_groups(self) -> bool:
+        """Whether it needs the general searches, and not those for plain least squares."""
+        return self.is_grouped or self.loss is not None
 
     def size(self, support: Support) -> int:
         """What k counts in a set: its groups."""

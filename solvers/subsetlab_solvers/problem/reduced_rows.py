@@ -71,6 +71,8 @@ def reduced_rows(problem: Problem) -> ReducedRows:
 
 def with_fewer_rows(problem: Problem) -> Problem:
     """A very tall problem on at most p + 1 rows, where every set has the same RSS. Else itself."""
+    if problem.loss:
+        return problem
     if isinstance(problem, RidgeProblem):
         fewer = with_fewer_rows(problem.plain)
         return (

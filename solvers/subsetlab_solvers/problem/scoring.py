@@ -1,4 +1,4 @@
-"""The fit that grades every solver: least squares by QR, unless it gives its own coefficients."""
+"""The fit that grades every solver: by QR, by Newton's method, or with its own coefficients."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ from subsetlab_core.errors import SolverError
 from subsetlab_solvers.contract import Floats, Indices, Support
 from subsetlab_solvers.linalg.qr import gram_schmidt
 from subsetlab_solvers.linalg.tolerances import RESOLVED
+from subsetlab_solvers.problem.likelihood import is_separated, optimum
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.reduced_rows import with_fewer_rows
 
@@ -23,7 +24,11 @@ _ILL_CONDITIONED = 1e9
 
 @dataclass(frozen=True)
 class Fit:
-    """A fit on some columns, in the user's units. `objective` is `rss` plus the ridge penalty."""
+    """A fit on some columns, in the user's units. `objective` is `deviance` plus the ridge penalty.
+
+    For least squares, `deviance` is `rss`. `r2` is the share of the deviance that is explained.
+    If it is `separated`, no finite coefficients are best, and these are only very large.
+    """
 
     support: Indices
     coef: Floats
@@ -31,6 +36,8 @@ class Fit:
     rss: float
     r2: float
     objective: float = field(default=math.nan, kw_only=True)
+    deviance: float = field(default=math.nan, kw_only=True, repr=False)
+    separated: bool = field(default=False, kw_only=True, repr=False)
 
 
 def checked_support(support: Support, k: int, problem: Problem) -> Indices:
@@ -61,12 +68,44 @@ def score(problem: Problem, support: Support) -> Fit:
     or another of its group is used, it stays with a coefficient of 0.
     """
     columns = _in_order(problem, support)
+    if problem.loss:
+        return _likeliest(problem, columns)
     objective, share, beta, kept = _least_squares(problem, columns)
+    kept = _listed(problem, columns, kept)
+    return _in_own_units(problem, columns[kept], beta[kept], share, objective)
+
+
+def _listed(problem: Problem, columns: Indices, used: NDArray[np.bool_]) -> NDArray[np.bool_]:
     if problem.is_grouped:
         labels = problem.groups.labels[columns]
-        kept = np.isin(labels, labels[kept])
-    kept[: len(problem.include)] = True
-    return _in_own_units(problem, columns[kept], beta[kept], share, objective)
+        used = np.isin(labels, labels[used])
+    return used | (np.arange(len(used)) < len(problem.include))
+
+
+def _likeliest(problem: Problem, columns: Indices) -> Fit:
+    assert problem.loss
+    best, plain, fixed = optimum(problem, columns), problem.plain, len(problem.fixed[0])
+    separated = is_separated(problem, columns, best)
+    listed = np.flatnonzero(_listed(problem, columns, best.kept[fixed:]))
+    listed = listed[np.argsort(columns[listed])]
+    support = columns[listed]
+    coef = best.beta[fixed + listed] * plain.scales[support]
+    intercept = float(best.beta[0] - coef @ plain.means[support]) if problem.fit_intercept else 0.0
+    deviances, residuals, _ = problem.loss.rows(problem.target.y, best.eta)
+    weights = problem.target.roots**2 * problem.tss / (problem.target.null_deviance or 1.0)
+    objective = best.objective * problem.tss
+    deviance = min(float(weights @ deviances), objective) if problem.ridge else objective
+    rss, r2 = float(weights @ residuals**2), 1 - deviance / problem.tss if problem.tss else 1.0
+    return Fit(
+        support,
+        coef,
+        intercept,
+        rss,
+        r2,
+        objective=objective,
+        deviance=deviance,
+        separated=separated,
+    )
 
 
 def score_coefficients(problem: Problem, support: Support, coef: ArrayLike) -> Fit:
@@ -96,12 +135,14 @@ def _in_own_units(
     columns, tss = columns[order], problem.tss
     coef = beta[order] * problem.y_norm * problem.scales[columns]
     intercept = problem.y_mean - float(coef @ problem.means[columns])
-    return Fit(columns, coef, intercept, share * tss, 1.0 - share, objective=objective * tss)
+    rss = share * tss
+    return Fit(columns, coef, intercept, rss, 1.0 - share, objective=objective * tss, deviance=rss)
 
 
 def relative_rss(problem: Problem, support: Support) -> float:
     """The objective that `score` would report, as a share of the total sum of squares."""
-    return _least_squares(problem, _in_order(problem, support))[0]
+    columns = _in_order(problem, support)
+    return (optimum(problem, columns) if problem.loss else _least_squares(problem, columns))[0]
 
 
 def _in_order(problem: Problem, support: Support) -> Indices:

@@ -62,6 +62,8 @@ def trace_of(
 
 def _shares(problem: Problem, supports: list[Indices]) -> list[float]:
     """RSS / TSS is the last pivot, squared, of the Cholesky factor of [X y]ᵀ[X y]."""
+    if problem.loss:
+        return [relative_rss(problem, support) for support in supports]
     union = np.unique(np.concatenate(supports))
     plain, penalties = problem.plain, problem.penalties[union]
     blocks = (

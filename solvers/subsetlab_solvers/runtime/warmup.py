@@ -18,8 +18,8 @@ from subsetlab_solvers.registry import BUILT_IN, Solver, get_solver
 from subsetlab_solvers.runtime.cache import suffix
 from subsetlab_solvers.runtime.kernel import imported_by, stamp
 
-# Only groups and runners-up need these. Experiments have neither, so they compile on first use.
-_ON_DEMAND = {"subsetlab_solvers.stepwise.neighbours", "subsetlab_solvers.exact.group_tree"}
+# Experiments have no groups, runners-up or other losses, so their kernels compile on first use.
+_ON_DEMAND = ("stepwise.neighbours", "stepwise.reweighting", "exact.group_tree", "glm.")
 
 
 def warm_up(solver: Solver) -> None:
@@ -49,7 +49,7 @@ def is_compiled(name: str) -> bool:
     if name in BUILT_IN:
         with suppress(SolverError):  # One that cannot be loaded has nothing to compile.
             modules |= imported_by(get_solver(name).function.__module__)
-    return all(map(_is_cached, modules - _ON_DEMAND))
+    return all(_is_cached(m) for m in modules if not m.partition(".")[2].startswith(_ON_DEMAND))
 
 
 def announcing_compilation() -> AbstractContextManager[None]:

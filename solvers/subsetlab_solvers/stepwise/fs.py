@@ -24,7 +24,7 @@ def fs(problem: Problem, k: int, params: Params, control: Control) -> Answer:
 
 def extensions(problem: Problem, start: Support, k: int) -> Iterator[tuple[list[int], float]]:
     """Forward selection from `start` up to size k: the columns of each step, and the new RSS."""
-    if not problem.is_grouped:
+    if not problem.moves_by_groups:
         active = ActiveSet(problem, k)
         active.extend(map(int, start))
         for j in islice(forward(active), max(active.k - len(start), 0)):

@@ -3,32 +3,95 @@
 With Q an orthonormal basis of the set, V = QᵀX, D = G − VᵀV and r = c − VᵀQᵀy, adding the group J
 lowers the RSS by r_Jᵀ D_JJ⁺ r_J. Dropping a group gives some directions of Q back to D and r.
 Groups may be rank-deficient, and may overlap in their spans.
+
+Under another loss, these formulas on Newton's weights only rank the moves. The best are refitted.
 """
 
 import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices, Support
 from subsetlab_solvers.linalg.tolerances import DEPENDENT
+from subsetlab_solvers.problem.likelihood import optimum
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.runtime.kernel import kernel
+from subsetlab_solvers.stepwise.reweighting import Products, reweighted
 
 _LARGEST_GRAM = 1024
 # An RSS from here may be out by this much where columns are nearly dependent.
 DOUBT = 1e-7
+_REFIT_TOLERANCE = 1e-11
+# An addition is refitted if it promises this share of the best promise, within these counts.
+_PROMISE, _ADDITIONS = 0.4, (3, 30)
+
+
+class Neighbours:
+    """`table` has the RSS with each group added; infinite for one that adds no new direction.
+
+    It has one row or, if `swapping`, a row for each member that makes room.
+    """
+
+    def __init__(
+        self, problem: Problem, members: Support, swapping: bool, start: Floats | None = None
+    ) -> None:
+        self._problem, self._members = problem, np.array(members, np.int64)
+        self._swapping, columns = swapping, problem.groups.columns(self._members)
+        if not problem.loss:
+            self.table = self._table(_products(problem, columns))[0]
+            return
+        self.fit = optimum(problem, columns, start, tolerance=_REFIT_TOLERANCE)
+        products, unit = reweighted(problem, columns, self.fit)
+        table, own = self._table(products)
+        self.table = self.fit.objective + unit * (table - own)
+
+    def confirmed(self, count: int, *, only_best: bool = True) -> Floats:
+        """The table without estimates: the `count` lowest are refitted, and the rest infinite."""
+        if not self._problem.loss:
+            return self.table
+        estimates, exact = self.table.ravel(), np.full(self.table.shape, np.inf)
+        count, least = min(count, len(estimates)), np.inf
+        lowest = np.sort(np.argpartition(estimates, count - 1)[:count])
+        for at in lowest[np.argsort(estimates[lowest], kind="stable")].tolist():
+            if estimates[at] < np.inf:
+                place, group = divmod(at, len(exact[0]))
+                members = self._members.tolist()
+                members[place : place + self._swapping] = [group]
+                fit = optimum(
+                    self._problem,
+                    self._problem.groups.columns(members),
+                    self.fit.eta,
+                    tolerance=_REFIT_TOLERANCE,
+                    high=least if only_best else np.inf,
+                )
+                exact[place, group], least = fit.objective, min(least, fit.objective)
+        return exact
+
+    def _table(self, products: Products) -> tuple[Floats, float]:
+        """With the RSS of the set itself."""
+        groups, members = self._problem.groups, self._members
+        leaving = len(members) * self._swapping
+        edges = np.append(0, np.cumsum(groups.starts[members + 1] - groups.starts[members]))
+        V, U = _projections(products.rows, products.columns, edges[: leaving + 1])
+        table = np.empty((max(leaving, 1), groups.count))
+        edges = edges if leaving else np.zeros(2, np.int64)
+        _fill(table, V, U, edges, products.blocks, products.c, groups.order, groups.starts)
+        table[:, members] = np.inf
+        return table, 1.0 - float(V[-1] @ V[-1])
 
 
 def additions(problem: Problem, members: Support) -> Floats:
-    """The RSS with each group added; infinite for one that adds no new direction."""
-    return _table(problem, members, 0)[0]
-
-
-def swaps(problem: Problem, members: Support) -> Floats:
-    """Likewise, with a row for each member that makes room."""
-    return _table(problem, members, len(members))
+    """The RSS with each group added, or at least with the best."""
+    near = Neighbours(problem, members, swapping=False)
+    if not problem.loss:
+        return near.table[0]
+    gains = near.fit.objective - near.table
+    return near.confirmed(int(np.clip(np.sum(gains >= _PROMISE * gains.max()), *_ADDITIONS)))[0]
 
 
 def estimate(problem: Problem, members: Support) -> float:
-    """The RSS of a set itself; infinite if its last group adds nothing."""
+    """The RSS of a set itself. For least squares, it is infinite if the last group adds nothing."""
+    if problem.loss:
+        columns = problem.groups.columns(members)
+        return optimum(problem, columns, tolerance=_REFIT_TOLERANCE).objective
     return float(additions(problem, members[:-1])[members[-1]])
 
 
@@ -37,9 +100,7 @@ def first_least(values: Floats) -> int:
     return int(np.argmax(values <= values.min() + 1e-11))
 
 
-def _table(problem: Problem, members: Support, leaving: int) -> Floats:
-    groups, members = problem.groups, np.asarray(members, np.int64)
-    columns = groups.columns(members)
+def _products(problem: Problem, columns: Indices) -> Products:
     rows = np.zeros((max(len(columns), 1), problem.p + 1))
     if problem.p <= _LARGEST_GRAM:
         rows[: len(columns), :-1] = problem.gram[columns]
@@ -47,18 +108,11 @@ def _table(problem: Problem, members: Support, leaving: int) -> Floats:
         for row, j in zip(rows, columns, strict=False):
             row[:-1] = problem.gram_row(j)
     rows[: len(columns), -1] = problem.correlations[columns]
-    edges = np.append(0, np.cumsum(groups.starts[members + 1] - groups.starts[members]))
-    V, U = _projections(rows, columns, edges[: leaving + 1])
     blocks = problem.shared("blocks", lambda: _diagonal_blocks(problem))
-    table = np.empty((max(leaving, 1), groups.count))
-    edges = edges if leaving else np.zeros(2, np.int64)
-    _fill(table, V, U, edges, blocks, problem.correlations, groups.order, groups.starts)
-    table[:, members] = np.inf
-    return table
+    return Products(rows, columns, blocks, problem.correlations)
 
 
 def _diagonal_blocks(problem: Problem) -> Floats:
-    """Row j has G between column j and each column of its group."""
     groups, sizes = problem.groups, np.diff(problem.groups.starts)
     blocks = np.zeros((problem.p, sizes.max()))
     blocks[:, 0] = problem.diagonal

@@ -1,4 +1,4 @@
-"""Tabu search over swaps of whole groups."""
+"""Tabu search over swaps of whole groups, under any loss."""
 
 import math
 from collections.abc import Callable
@@ -9,12 +9,15 @@ from subsetlab_solvers.contract import Answer, Control, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.ranking import Ranking
-from subsetlab_solvers.stepwise.neighbours import DOUBT, estimate, first_least, swaps
+from subsetlab_solvers.stepwise.neighbours import DOUBT, Neighbours, estimate, first_least
 
 # At an effort of 1, a search takes this many products, but its steps stay within these limits.
 _PRODUCTS, _STEPS = 6e8, (100, 4000)
+# The same where each step goes over all the rows again.
+_ROW_PRODUCTS, _REFITTED_STEPS = 1e8, (10, 1000)
 _AGREEMENTS, _AGREEMENTS_PER_RIVAL = 10, 3
 _PATIENCE, _MOST_REPLACED = 6, 8
+_REFITS = 3
 _TIE = 1e-10
 
 
@@ -25,6 +28,8 @@ def search_groups(
     best, count = Ranking(problem, k, 1, control.publish), problem.groups.count
     best.offer(members := problem.groups.of(start))
     budget = effort * np.clip(_PRODUCTS / (len(start) ** 2 * problem.p), *_STEPS)
+    if problem.loss:
+        budget = effort * np.clip(_ROW_PRODUCTS / (problem.plain.n * problem.p), *_REFITTED_STEPS)
     random, steps, agreements = np.random.default_rng(control.seed), 0, 0
     ends: set[tuple[int, ...]] = set()
     while len(members) == k < count and steps < budget and best.best.rss > PERFECT:
@@ -60,8 +65,10 @@ def walk_groups(
     members, free_from = np.array(start, np.int64), np.zeros(problem.groups.count, np.int64)
     best, least, step, best_step = sorted(members.tolist()), estimate(problem, members), 0, 0
     while step - best_step < patience and not (step and expired()):
-        table = swaps(problem, members)
+        near = Neighbours(problem, members, swapping=True)
         is_banned = (free_from[members, None] > step) | (free_from > step)
+        near.table[is_banned & (near.table > least - _TIE)] = math.inf
+        table = near.confirmed(_REFITS)
         table[is_banned & (table > least - _TIE)] = math.inf
         place, group = divmod(first_least(table), len(free_from))
         step += 1

@@ -49,7 +49,7 @@ def tabu(problem: Problem, k: int, params: TabuParams, control: Control) -> Answ
     greedy = fs(problem, k, Params(), control)
     if greedy.stop_reason == "cpu_limit" or k == 1 or not len(greedy.support):
         return greedy
-    if problem.is_grouped:
+    if problem.moves_by_groups:
         return search_groups(problem, k, greedy.support, params.effort, control)
     best = Incumbent(control)
     best.offer(sorted(greedy.support), relative_rss(problem, greedy.support))

@@ -4,13 +4,16 @@ import shlex
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from subsetlab.commands import options
 from subsetlab.commands.plugins import register_plugins, warn_if_unused
 from subsetlab_core.errors import InputError
+
+if TYPE_CHECKING:
+    from subsetlab_tables.design.prepare import Design
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 _CHOOSING = "Search and choice"
@@ -27,6 +30,10 @@ def _choosing(description: str, *flags: str, metavar: str) -> Any:
 def fit(
     file: Annotated[Path, Argument(metavar="FILE", help="CSV, xlsx, Parquet, RData, …")],
     target: Annotated[str | None, Option(metavar="COL", help="The column to predict.")] = None,
+    family: Annotated[
+        str | None,
+        Option(metavar="NAME", help="binomial for yes/no, poisson for counts (default: gaussian)."),
+    ] = None,
     include: Annotated[
         list[str] | None, Option(metavar="COLS", help="Columns in every model; they count in k.")
     ] = None,
@@ -160,10 +167,12 @@ def fit(
     )
     notes = [*table.notes, *design.notes]
     del table  # The design has its own copy of the numbers.
-    fit_output.tell(design.notes, design.warnings)
+    sample = Sample.of(design, "gaussian" if family is None else family.strip().lower())
+    notes += (remarks := _about_target(design, family and sample.family))
+    fit_output.tell([*design.notes, *remarks], design.warnings)
 
     with watching(solver) as observer:
-        selection = select(Sample.of(design), search, observer)
+        selection = select(sample, search, observer)
     if len(design.columns) >= len(design.y) and not search.ridge:
         selection = replace(selection, remarks=[*selection.remarks, _FLATTERING])
     fit_output.tell((), selection.warnings)
@@ -171,7 +180,12 @@ def fit(
         from subsetlab_fitting.saved import SavedModel
 
         model = SavedModel.of(
-            selection, design.transform, design.features, design.target, design.fit_intercept
+            selection,
+            design.transform,
+            design.features,
+            design.target,
+            design.fit_intercept,
+            design.classes if sample.family == "binomial" else (),
         )
         model.write(save)
         fit_output.tell([f"Saved the model in {save}."], ())
@@ -181,6 +195,16 @@ def fit(
         fit_output.print_tables(selection, design, solver)
     if plot:
         fit_output.save_plot(selection, design, plot)
+
+
+def _about_target(design: "Design", family: str | None) -> list[str]:
+    if not design.classes:
+        return []
+    if family is None:
+        return [f"{design.target} has two values. For probabilities, use --family binomial."]
+    if family == "binomial":
+        return [f"The model gives the probability that {design.target} is {design.classes[1]!r}."]
+    return []
 
 
 def _ridge(text: str) -> float | Literal["auto"]:

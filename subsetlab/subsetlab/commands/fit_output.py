@@ -11,12 +11,13 @@ from subsetlab.commands.console import err, out, plain_table, print_json
 from subsetlab_core.errors import InputError
 from subsetlab_core.wording import counted
 from subsetlab_fitting.criteria import LABELS, loss
-from subsetlab_fitting.models import Model, Selection
+from subsetlab_fitting.models import Model, Selection, Validation
 from subsetlab_solvers.registry import get_solver
 from subsetlab_tables.design.prepare import Design
 
 # A larger model is shown by how it differs from the one above it.
 _MOST_SPELLED_OUT = 6
+_RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio"}
 
 
 def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
@@ -36,6 +37,7 @@ def print_document(selection: Selection, design: Design, notes: Sequence[str]) -
         "criterion": selection.criterion,
         "selected_k": selection.chosen.k,
         "ridge": selection.ridge,
+        "family": selection.family,
         "models": [
             {
                 "k": model.k,
@@ -47,7 +49,8 @@ def print_document(selection: Selection, design: Design, notes: Sequence[str]) -
         ],
     }
     if selection.validation:
-        document["validation"] = asdict(selection.validation)
+        scores = asdict(selection.validation)
+        document["validation"] = scores | scores.pop("more")
     print_json(document)
 
 
@@ -62,6 +65,8 @@ def _described(model: Model, design: Design) -> dict[str, object]:
         "optimal": model.optimal,
         "score": model.score,
         "objective": model.objective,
+        "deviance": model.deviance,
+        "separated": model.separated,
     }
 
 
@@ -71,7 +76,11 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
         shape += f" in {counted(terms, 'term')}"
     out.print(f"\nBest subsets for {design.target}: {counted(len(design.y), 'row')}, {shape}\n")
     out.print(_path_table(selection))
-    if not all(each.optimal for model in selection.models for each in (model, *model.alternatives)):
+    if not all(
+        each.optimal or each.separated
+        for model in selection.models
+        for each in (model, *model.alternatives)
+    ):
         advice = "--solver exact may prove or improve it"
         if get_solver(solver).traits.open_ended:
             advice = "a longer --time-limit may prove or improve it"
@@ -81,18 +90,21 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     several = len(selection.models) > 1
     heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
     ridge = f"ridge = {selection.ridge:g}, " if selection.ridge else ""
-    out.print(f"\n{heading}k = {chosen.k}, {ridge}R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}")
+    is_plain = selection.family == "gaussian"
+    quality = f"deviance = {chosen.deviance:.8g}, which is {chosen.r2:.1%} below the empty model's"
+    quality = f"R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}" if is_plain else quality
+    out.print(f"\n{heading}k = {chosen.k}, {ridge}{quality}")
     least = min(selection.models, key=lambda model: loss(selection.criterion, model.score))
     if least.k > chosen.k:
         out.print(f"The error is lower at k = {least.k}, but that may be noise.")
     if held_out := selection.validation:
         out.print(
-            f"Held-out R² = {held_out.r2:.3f} ± {held_out.r2_standard_error:.3f}, with every "
+            f"Held-out {_held_out_scores(held_out)}, with every "
             f"choice made again in each of {held_out.folds} folds"
             + ("." if held_out.finished else ", but cut short.")
         )
     if chosen.alternatives:
-        out.print(_closeness(chosen, len(design.y)))
+        out.print(_closeness(chosen, len(design.y), is_plain))
         favourite = min(
             chosen, *chosen.alternatives, key=lambda m: loss(selection.criterion, m.score)
         )
@@ -100,7 +112,7 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
             changes = " ".join(_changes(favourite.terms, chosen.terms))
             out.print(f"A runner-up scores better by {LABELS[selection.criterion]}: {changes}.")
     out.print()
-    out.print(_coefficient_table(chosen, design))
+    out.print(_coefficient_table(chosen, design, _RATIOS.get(selection.family)))
 
 
 def save_plot(selection: Selection, design: Design, path: Path) -> None:
@@ -116,7 +128,8 @@ def save_plot(selection: Selection, design: Design, path: Path) -> None:
 def _path_table(selection: Selection) -> Table:
     table = plain_table()
     penalised = ["objective"] if selection.ridge else []
-    for heading in ("k", "R²", *penalised, LABELS[selection.criterion]):
+    is_plain = selection.family == "gaussian"
+    for heading in ("k", "R²" if is_plain else "deviance", *penalised, LABELS[selection.criterion]):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("proven", no_wrap=True)
     table.add_column("columns", overflow="fold")
@@ -125,7 +138,12 @@ def _path_table(selection: Selection) -> Table:
     def figures(model: Model) -> list[str]:
         objective = [f"{model.objective:#.6g}".rstrip(".") for _ in penalised]
         score = "-" if model.score is None else format(model.score, style).rstrip(".")
-        return [f"{model.r2:.4f}", *objective, score, _proof(model)]
+        return [
+            f"{model.r2:.4f}" if is_plain else f"{model.deviance:.2f}",
+            *objective,
+            score,
+            _proof(model),
+        ]
 
     above: Sequence[str] = ()
     for model in selection.models:
@@ -146,11 +164,26 @@ def _path_table(selection: Selection) -> Table:
     return table
 
 
-def _closeness(model: Model, n: int) -> str:
+def _held_out_scores(scores: Validation) -> str:
+    explained = f"{scores.r2:.3f} ± {scores.r2_standard_error:.3f}"
+    if not (more := scores.more):
+        return f"R² = {explained}"
+    parts = [f"mean deviance = {more['deviance']:.4g}"]
+    if "log_loss" in more:
+        auc = (
+            "unknown, as no fold has both classes" if more["auc"] is None else f"{more['auc']:.3f}"
+        )
+        parts = [f"log loss = {more['log_loss']:.4g}", f"AUC = {auc}"]
+    return ", ".join([*parts, f"share of deviance explained = {explained}"])
+
+
+def _closeness(model: Model, n: int, is_least_squares: bool) -> str:
     """A difference in BIC of under 2 is no evidence for either set."""
     limit = model.objective * math.exp(2 / n)
-    measure = "RSS" if model.objective == model.rss else "objective"
+    measure = "RSS" if model.objective == model.deviance else "objective"
     margin = f"within {100 * math.expm1(2 / n):.2g}% of its {measure}"
+    if not is_least_squares:
+        limit, margin = model.objective + 2, f"within 2 of its {measure.replace('RSS', 'deviance')}"
     close = [other for other in model.alternatives if other.objective <= limit]
     if not close:
         return f"No runner-up is close to the chosen set, that is {margin}."
@@ -166,6 +199,8 @@ def _proof(model: Model) -> str:
     """Without a proof, how far above the best objective it can be, rounded up."""
     if model.optimal:
         return "yes"
+    if model.separated:
+        return "separation"
     if not model.lower_bound or model.objective > 2 * model.lower_bound:
         return "no"
     excess = 100 * (model.objective / model.lower_bound - 1)
@@ -185,12 +220,22 @@ def _changes(terms: Sequence[str], before: Sequence[str]) -> list[str]:
     return added + [f"- {term}" for term in before if term not in terms]
 
 
-def _coefficient_table(model: Model, design: Design) -> Table:
+def _coefficient_table(model: Model, design: Design, ratio: str | None) -> Table:
     table = plain_table()
     table.add_column("column", overflow="fold")
-    table.add_column("coefficient", justify="right", no_wrap=True)
+    for heading in filter(None, ["coefficient", ratio]):
+        table.add_column(heading, justify="right", no_wrap=True)
     if design.fit_intercept:
         table.add_row("(intercept)", f"{model.intercept:.7g}")
     for j, slope in zip(model.support, model.coef, strict=True):
-        table.add_row(design.columns[j] + " (forced)" * (j in design.forced), f"{slope:.7g}")
+        name = design.columns[j] + " (forced)" * (j in design.forced)
+        table.add_row(name, f"{slope:.7g}", *[_ratio(slope)] * bool(ratio))
     return table
+
+
+def _ratio(slope: float) -> str:
+    """For a rise of 1 in the column. Near 1, it keeps three digits of the difference."""
+    if abs(slope) > 700:
+        return "> 1e+300" if slope > 0 else "< 1e-300"
+    digits = 3 - math.floor(math.log10(min(max(abs(slope), 1e-9), 0.1)))
+    return f"{math.exp(slope):.{digits}g}"

@@ -56,12 +56,19 @@ def predict(
         na=na,
     )
     written, cells, notes = read_new_rows(file, saved.columns, reading)
+    if saved.classes:
+        notes.append(
+            f"Each prediction is the probability that {saved.target} is {saved.classes[1]!r}."
+        )
     tell(notes, ())
     with warnings.catch_warnings(record=True, action="always") as caught:
         predictions = saved.predict(cells)
     cautions = [str(each.message) for each in caught or ()]
     if lost := int(np.isnan(predictions).sum()):
-        cautions.append(f"No prediction for {counted(lost, 'row')} with a gap in a model's column.")
+        cautions.append(
+            f"No prediction for {counted(lost, 'row')} with a gap or an infinite value "
+            "in a model's column."
+        )
     tell((), cautions)
     if out is None:
         _write(sys.stdout, written, predictions)

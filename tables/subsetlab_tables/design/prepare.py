@@ -55,6 +55,15 @@ class Design:
     transform: Transform
     cells: Cells | None
 
+    @property
+    def classes(self) -> tuple[str | float, ...]:
+        """The target's two values as the table has them, if it has just two."""
+        if len(values := np.unique(self.y).tolist()) != 2:
+            return ()
+        return self.transform.target.levels or tuple(
+            int(v) if v.is_integer() else v for v in values
+        )
+
 
 def prepare(
     table: Table,

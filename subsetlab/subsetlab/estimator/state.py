@@ -26,7 +26,11 @@ def unpacked(state: State, defaults: State) -> State:
     if "rss_" in state:
         terms = list(state["columns_"][state["_chosen"]])
         fitted = {"ridge_": 0.0, "objective_": state["rss_"], "terms_": terms}
-        attributes = fitted | {"_target": "y", "_is_loaded": False} | attributes
+        attributes = (
+            fitted
+            | {"_target": "y", "_is_loaded": False, "_family": "gaussian", "_classes": ()}
+            | attributes
+        )
     if attributes.pop("_format_version", 1) > _VERSION:
         raise InputError("the estimator was pickled by a newer subsetlab; upgrade this one")
     if "_encoding" in attributes:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils import assert_all_finite, check_array, check_consistent_length, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from subsetlab_core.errors import InputError
@@ -68,6 +69,30 @@ def prepared(model: Any, X: Any, y: Any, weights: Any) -> Prepared:
     if is_plain:
         return _from_array(model, X, y, weights, features)
     return _from_frame(model, pd.DataFrame(X, columns=features), y, weights)
+
+
+def coded_classes(y: Any) -> tuple[np.ndarray, Floats]:
+    """The two labels in order, and y as 0, 1 or NaN."""
+    if y is None:
+        raise InputError("fit requires y to be passed, but the target y is None")
+    labels = column_or_1d(y, warn=True) if not isinstance(y, pd.Series) else y.to_numpy()
+    is_known = pd.notna(labels)
+    known = labels[is_known]
+    if known.dtype == object and len(known):  # Gaps make objects of numbers and truth values.
+        known = pd.Series(known).infer_objects().to_numpy()
+    if known.dtype.kind == "f":
+        assert_all_finite(known, input_name="y")
+    if not (known.dtype.kind == "f" and len(set(known)) == 2):
+        check_classification_targets(known)
+    classes, places = np.unique(known, return_inverse=True)
+    if len(classes) == 1:
+        raise InputError(f"needs two classes, but has only one class: {classes.tolist()[0]!r}", "y")
+    if len(classes) > 2:
+        reason = f"Only binary classification is supported. y has {len(classes):,} classes"
+        raise InputError(reason)
+    coded = np.full(len(labels), np.nan)
+    coded[is_known] = places
+    return classes, coded
 
 
 def dense(X: Any) -> Any:

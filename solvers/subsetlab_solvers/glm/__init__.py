@@ -1,0 +1,1 @@
+"""Generalised linear models: a file for each loss, and the Newton fit that they share."""
