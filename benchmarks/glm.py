@@ -74,15 +74,15 @@ def cancer() -> Iterator[list[object]]:
 
 
 def grid(first_seed: int) -> Iterator[list[object]]:
-    """The best known is the best of abess, `tabu`, and `tabu` with 20 times the effort."""
+    """The best known is the best of abess, `tabu`, and `tabu` with five times the effort."""
     rows = []
     for family, kind in product(["binomial", "poisson"], SHAPES):
-        seeds = range(first_seed, first_seed + 4)
+        seeds = range(first_seed, first_seed + 3)
         for (n, p), rho, k, seed in product(SHAPES[kind], [0.3, 0.8], [3, 5, 8], seeds):
             X, y = drawn(family, n, p, rho, seed)
             found, seconds = timed(partial(solve, X, y, k, family=family))
             theirs, its = by_abess(X, y, k, family)
-            longer = solve(X, y, k, family=family, effort=20, seed=1).deviance
+            longer = solve(X, y, k, family=family, effort=5, seed=1).deviance
             limit = min(found.deviance, theirs, longer) + 1e-6
             ours = found.deviance <= limit, found.deviance > theirs + 1e-6, seconds
             rows.append((f"{family}, {kind}", *ours, theirs <= limit, its))

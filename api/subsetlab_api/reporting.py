@@ -18,8 +18,8 @@ _CSV_PAGE = 2000
 
 def drawing_of(experiment: Experiment) -> figures.Drawing:
     solvers = tuple((entry.label, entry.name) for entry in experiment.entries)
-    methods = {entry.method: entry.name for entry in experiment.entries}
-    return figures.Drawing(solvers, methods=tuple(methods.items()))
+    methods = dict.fromkeys(entry.method for entry in experiment.entries)
+    return figures.Drawing(solvers, methods=tuple(methods))
 
 
 def report_html(service: Service, experiment_id: int, where: RunFilter) -> str:

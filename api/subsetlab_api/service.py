@@ -29,19 +29,29 @@ class Service:
     stopping: threading.Event = field(default_factory=threading.Event)
     cluster: ClusterAccess | None = None
 
-    def frame(self, experiment_id: int, where: RunFilter | None = None) -> pd.DataFrame:
-        """The runs are cached until one changes, as a page and each of its figures ask for them."""
+    def frame(
+        self, experiment_id: int, where: RunFilter | None = None, *, for_tuning: bool = False
+    ) -> pd.DataFrame:
+        """The runs are cached until one changes, as a page and each of its figures ask for them.
+
+        With `for_tuning`, it may lack runs that validation would not pick, which are most of them.
+        """
+        where = where or RunFilter()
+        thinned = for_tuning and not (where.k or where.stop_reason)
         with self.database.read() as connection:
+            thinned = thinned and frames.has_held_out(connection, experiment_id)
             revision = frames.revision(connection, experiment_id)
             outside = known.outside(connection, experiment_id)
-        whole = with_proofs(with_known(_frame(self.database, experiment_id, revision), outside))
-        return filtered(whole, where or RunFilter())
+        stored = _frame(self.database, experiment_id, thinned, revision)
+        return filtered(with_proofs(with_known(stored, outside)), where)
 
 
 @lru_cache(maxsize=4)
-def _frame(database: Database, experiment_id: int, _revision: object) -> pd.DataFrame:
+def _frame(
+    database: Database, experiment_id: int, thinned: bool, _revision: object
+) -> pd.DataFrame:
     with database.read() as connection:
-        return frames.frame(connection, experiment_id)
+        return frames.frame(connection, experiment_id, thinned)
 
 
 async def _of_request(request: Request) -> Service:

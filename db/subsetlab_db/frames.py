@@ -3,7 +3,7 @@
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, Text, cast, func, select
+from sqlalchemy import Connection, Text, cast, exists, func, select, tuple_
 
 from subsetlab_core.outcome import HELD_OUT_MEASURES
 from subsetlab_db.filters import Query
@@ -13,8 +13,11 @@ from subsetlab_experiments import report
 from subsetlab_experiments.analysis.sweeps import entry_table
 
 
-def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
-    """One row for each of the experiment's runs, as they are stored."""
+def frame(connection: Connection, experiment_id: int, thinned: bool = False) -> pd.DataFrame:
+    """One row for each of the experiment's runs, as they are stored.
+
+    If `thinned`, it lacks the runs that lose in validation to another k of the same solver.
+    """
     labels = entry_table(entries(connection, experiment_id))
     numbers: tuple[Any, ...] = (
         Run.objective.label("rss"),
@@ -28,7 +31,12 @@ def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
     keys = (Run.id, Run.instance_id, Run.k, Run.solver, Run.repeat, Run.status, Run.stop_reason)
     trace = cast(Run.trace, Text).label("trace")
     query = select(*keys, *numbers, trace, Run.code, Environment.cpu_model).outerjoin(Environment)
-    runs = _table(connection, query.where(Run.experiment_id == experiment_id).order_by(Run.id))
+    own = Run.experiment_id == experiment_id
+    if thinned:
+        rivals, error = (Run.instance_id, Run.solver, Run.repeat), Run.validation_error
+        least = select(*rivals, func.min(error)).where(own).group_by(*rivals).correlate(None)
+        query = query.where(error.is_(None) | tuple_(*rivals, error).in_(least))
+    runs = _table(connection, query.where(own).order_by(Run.id))
     instances = select(
         Instance.id.label("instance_id"), Instance.identity, Instance.holdout, *AXIS_COLUMNS
     )
@@ -36,6 +44,14 @@ def frame(connection: Connection, experiment_id: int) -> pd.DataFrame:
     runs = runs.astype({column.key: float for column in numbers})
     axes = axes.astype({"holdout": bool})
     return runs.merge(axes, on="instance_id").merge(labels, on="solver")
+
+
+def has_held_out(connection: Connection, experiment_id: int) -> bool:
+    return bool(
+        connection.scalar(
+            select(exists().where(Instance.experiment_id == experiment_id, Instance.holdout))
+        )
+    )
 
 
 def revision(connection: Connection, experiment_id: int) -> tuple[Any, ...]:

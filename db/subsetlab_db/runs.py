@@ -54,9 +54,13 @@ def axis_values(connection: Connection, experiment_id: int) -> dict[str, list[An
     `target` and `variant` are listed only where they tell instances of one data set apart.
     """
     values = {}
-    for column in *AXIS_COLUMNS, Run.k, Run.repeat:
+    spec = experiments.spec_of(connection, experiment_id)
+    # The spec gives k, which saves a pass over the runs.
+    for column in *AXIS_COLUMNS, *[Run.repeat] * ("repeats" in spec):
         query = select(column).filter_by(experiment_id=experiment_id).group_by(column)
         values[column.key] = list(connection.scalars(query.order_by(func.min(column.class_.id))))
+    values["k"] = list(dict.fromkeys(k for problem in spec["problems"] for k in problem["k"]))
+    values["repeat"] = values.pop("repeat", [0])
     values["variant"] = [variant or NO_VARIANT for variant in values["variant"]]
     table = entry_table(entries(connection, experiment_id))
     values["solver"] = table["solver"].tolist()

@@ -64,7 +64,7 @@ def _for_people(
     yield "numbers.tex", [report.headline_macros(runs)]
     for table in report.all_tables(runs):
         yield f"tables/{table.name}.tex", [report.render_table(table, "tex")]
-    names = [info.name for info in figures.available(runs)]
+    names = [info.name for info in figures.reported(runs)]
     drawing = replace(drawing_of(experiment), format="pdf", width=width)
     for name, file in zip(names, figures.render_once(names, runs, drawing), strict=True):
         yield f"figures/{name}.pdf", [file]

@@ -18,6 +18,7 @@ from subsetlab_db.records import Page
 from subsetlab_experiments import analysis, figures, report
 from subsetlab_experiments.analysis.known import records_beaten
 from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, TableFormat
+from subsetlab_experiments.report.tables import TUNED_TABLES
 from subsetlab_experiments.spec.model import Spec
 
 router = APIRouter(prefix="/experiments/{id}", tags=["results"])
@@ -89,7 +90,8 @@ def get_tuned(
     service: ServiceDep, id: PathId, query: Annotated[SummaryQuery, Query()]
 ) -> Page[analysis.TunedRow]:
     """For each method and group, the runs that validation picks. It needs held-out data."""
-    return query.page_of(analysis.tuned(service.frame(id, query), query.axes()))
+    runs = service.frame(id, query, for_tuning="k" not in query.axes())
+    return query.page_of(analysis.tuned(runs, query.axes()))
 
 
 @router.get("/refutations")
@@ -129,9 +131,8 @@ def download_table(
 ) -> Response:
     """One of the report's tables, as CSV, Markdown or LaTeX."""
     _check_known("table", name, report.TABLES)
-    text = report.render_table(
-        report.build_table(name, service.frame(id, query), query.axes()), format
-    )
+    runs = service.frame(id, query, for_tuning=name in TUNED_TABLES and "k" not in query.axes())
+    text = report.render_table(report.build_table(name, runs, query.axes()), format)
     return download(text, TABLE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
 
 
@@ -155,7 +156,8 @@ def download_plot(
     _check_known("figure", name, figures.FIGURES)
     plain = drawing_of(actions.look_up(service, id))
     drawing = replace(plain, format=format, width=query.width, drop_limited=query.drop_limited)
-    [picture] = figures.render_once([name], service.frame(id, query), drawing)
+    runs = service.frame(id, query, for_tuning=name in figures.TUNED_FIGURES)
+    [picture] = figures.render_once([name], runs, drawing)
     return download(picture, figures.FIGURE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
 
 

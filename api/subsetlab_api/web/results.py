@@ -34,8 +34,12 @@ class RunsQuery(RunFilter):
 def results_page(
     request: Request, service: ServiceDep, id: PathId, query: Annotated[PlotQuery, Query()]
 ) -> Response:
-    shared, whole = _shared(service, id, query), service.frame(id)
-    frame = filtered(whole, query)
+    shared, frame = _shared(service, id, query), service.frame(id, query, for_tuning=True)
+    whole, total = frame, shared["experiment"].counts.total
+    if query.given():
+        whole = service.frame(id, for_tuning=True)
+        with service.database.read() as connection:
+            total = runs.count(connection, id, query)
     return render(
         request,
         "ranking.html",
@@ -44,7 +48,7 @@ def results_page(
         refutations=analysis.refutations(whole),
         has_results=report.has_results(frame),
         headline=report.headline(frame),
-        notices=report.notices(frame),
+        notices=report.notices(frame, total),
         ranking=report.leading_table(frame),
         figures=figures.leading(frame),
     )

@@ -4,16 +4,19 @@ from subsetlab_experiments.figures.cache import render_once
 from subsetlab_experiments.figures.canvas import FIGURE_MEDIA_TYPES, FigureFormat, Width
 from subsetlab_experiments.figures.catalogue import (
     FIGURES,
+    TUNED_FIGURES,
     Drawing,
     FigureInfo,
     available,
     leading,
     render,
+    reported,
 )
 
 __all__ = [
     "FIGURES",
     "FIGURE_MEDIA_TYPES",
+    "TUNED_FIGURES",
     "Drawing",
     "FigureFormat",
     "FigureInfo",
@@ -22,4 +25,5 @@ __all__ = [
     "leading",
     "render",
     "render_once",
+    "reported",
 ]

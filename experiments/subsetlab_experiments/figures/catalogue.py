@@ -66,14 +66,14 @@ class FigureInfo:
 class Drawing:
     """`solvers` has all the experiment's labels with their solvers' names, to fix their colours.
 
-    `methods` is the same for the labels without their sweeps.
+    `methods` has the labels without their sweeps, for the figures of tuned runs.
     """
 
     solvers: tuple[tuple[str, str], ...] = ()
     format: FigureFormat = "svg"
     width: Width | None = None
     drop_limited: bool = False
-    methods: tuple[tuple[str, str], ...] = ()
+    methods: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,13 @@ def available(runs: pd.DataFrame) -> list[FigureInfo]:
 
 def leading(runs: pd.DataFrame) -> list[FigureInfo]:
     """Those that answer the experiment's question. Pages show them first."""
-    found = available(runs)
-    return [info for info in found if _catalogue()[info.name].is_tuned] or found[:3]
+    found, entries = available(runs), _catalogue()
+    return [info for info in found if entries[info.name].is_tuned] or found[:3]
+
+
+def reported(runs: pd.DataFrame) -> list[FigureInfo]:
+    """Those of a report or an export. If all data is held out, RSS is not the question."""
+    return leading(runs) if runs["holdout"].all() else available(runs)
 
 
 def render(name: str, runs: pd.DataFrame, drawing: Drawing) -> bytes:
@@ -125,7 +130,8 @@ def render(name: str, runs: pd.DataFrame, drawing: Drawing) -> bytes:
     if shown["gap"].isna().all():
         return drawn(Canvas.say_empty, {}, format, drawing.width)
     present = {label: label for label in shown["method" if entry.is_tuned else "solver"].unique()}
-    every = solver_styles(dict(drawing.methods if entry.is_tuned else drawing.solvers) or present)
+    methods = {method: method for method in drawing.methods}
+    every = solver_styles((methods if entry.is_tuned else dict(drawing.solvers)) or present)
     styles = {label: style for label, style in every.items() if label in present}
     return drawn(lambda canvas: entry.draw(canvas, shown), styles, format, drawing.width)
 
@@ -249,3 +255,5 @@ def _over_a_range_of_k(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 FIGURES = tuple(_catalogue())
+# These need only the runs that validation picks.
+TUNED_FIGURES = tuple(_TUNED)

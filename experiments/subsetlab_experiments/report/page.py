@@ -61,7 +61,7 @@ def template_environment(*more: jinja2.BaseLoader) -> jinja2.Environment:
 
 def render_report(runs: pd.DataFrame, about: About) -> str:
     """The report on these runs, finished or not."""
-    plots = figures.available(runs) if has_results(runs) else []
+    plots = figures.reported(runs) if has_results(runs) else []
     files = figures.render_once([plot.name for plot in plots], runs, about.drawing)
     return _template().render(
         about=about,
@@ -78,10 +78,10 @@ def has_results(runs: pd.DataFrame) -> bool:
     return bool(runs["status"].isin([RunStatus.DONE]).any())
 
 
-def notices(runs: pd.DataFrame) -> list[str]:
-    """What a reader must know before trusting the results."""
+def notices(runs: pd.DataFrame, total: int | None = None) -> list[str]:
+    """What a reader must know before trusting the results. `total` is for a thinned frame."""
     counts = runs["status"].value_counts()
-    of_all = f"of {len(runs):,} runs"
+    of_all = f"of {total or len(runs):,} runs"
     messages = []
     if waiting := sum(counts.get(status, 0) for status in UNFINISHED):
         messages.append(f"Unfinished: {waiting:,} {of_all} are to come, so results may change.")
@@ -133,13 +133,14 @@ def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[ResultTable
     """The tables after the leading one that have something to say about these runs."""
     if not has_results(runs):
         return []
+    asks_rss = not runs["holdout"].all()
     wanted = {
         "tuned-by-snr": runs.loc[runs["holdout"], "snr"].nunique() > 1,
         "ranking": has_held_out(runs),
         "summary": bool(groups),
-        "win-tie-loss": runs["solver"].nunique() > 1,
+        "win-tie-loss": asks_rss and runs["solver"].nunique() > 1,
         "cpu-by-size": runs["size"].notna().any(),
-        "cpu-by-k": runs["k"].nunique() > 1,
+        "cpu-by-k": asks_rss and runs["k"].nunique() > 1,
         "limit-hits": measures(runs)["limited"].any(),
     }
     return [build_table(name, runs, groups) for name, is_wanted in wanted.items() if is_wanted]

@@ -42,15 +42,16 @@ def deviance_tree(problem: Problem, k: int, ranking: Ranking) -> Generator[int, 
 
     def visit(fixed: list[int], free: Indices, start: Floats | None) -> Iterator[int]:
         nonlocal work
-        room, near = k - len(fixed), Neighbours(problem, fixed, swapping=False, start=start)
+        room, fit = k - len(fixed), optimum(problem, groups.columns(fixed), start)
+        near = Neighbours(problem, fixed, swapping=False, fit=fit)
         yield (work := work + 5 * _WORK_PER_FIT + n * (_WORK_PER_ROW + problem.p * (k + 2) // 2))
-        free = _hopeful(problem, near.fit, free, room, ranking.cutoff + _SLACK)
+        free = _hopeful(problem, fit, free, room, ranking.cutoff + _SLACK)
         free = free[np.argsort(near.table[0, free], kind="stable")]
         tails = np.cumsum(widths[free][::-1])[::-1] + widths[fixed].sum()
         low, strong = int(np.sum(tails > widest)), len(free) - room + 1
         while low < strong:
             middle = (low + strong) // 2
-            if (yield from is_beyond([*fixed, *free[middle:]], near.fit.eta)):
+            if (yield from is_beyond([*fixed, *free[middle:]], fit.eta)):
                 strong = middle
             else:
                 low = middle + 1
@@ -58,8 +59,8 @@ def deviance_tree(problem: Problem, k: int, ranking: Ranking) -> Generator[int, 
             if ranking.cutoff < 0:
                 return
             if room > 1:
-                yield from visit([*fixed, group], free[place + 1 :], near.fit.eta)
-            elif not (yield from is_beyond([*fixed, group], near.fit.eta)):
+                yield from visit([*fixed, group], free[place + 1 :], fit.eta)
+            elif not (yield from is_beyond([*fixed, group], fit.eta)):
                 ranking.offer([*fixed, group])
 
     yield from visit([], np.arange(groups.count), None)

@@ -1,16 +1,17 @@
 """Fits of a problem that has a loss other than least squares."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from subsetlab_solvers.contract import Floats, Indices
-from subsetlab_solvers.glm.newton import newton
+from subsetlab_solvers.glm.newton import Target, newton
 from subsetlab_solvers.linalg.qr import gram_schmidt
 from subsetlab_solvers.linalg.tolerances import RESOLVED
 from subsetlab_solvers.problem.problem import Problem
+from subsetlab_solvers.runtime.kernel import kernel
 
 # A fit ends within this share of the null deviance, which is a tenth of a perfect fit's.
 CONVERGED = 1e-13
@@ -44,22 +45,43 @@ def optimum(
 
     Without a ridge the columns are made orthogonal first, which leaves out the dependent ones.
     """
-    target, (Z, rounding) = problem.target, _with_fixed(problem, columns)
-    if problem.ridge:
-        kept, C = np.count_nonzero(Z, axis=1) > 0, np.eye(len(Z))
+    null = problem.target.null_deviance or 1.0
+    objective, bound, *rest = _optimum(
+        tuple(problem.target),
+        *_with_fixed(problem, columns),
+        problem.ridge,
+        problem.fit_intercept,
+        np.full(problem.plain.n, problem.target.null_eta) if start is None else start,
+        (tolerance * null, low * null, high * null),
+    )
+    return Optimum(max(objective, 0.0) / null, bound / null, *rest)
+
+
+@kernel
+def _optimum(
+    target: tuple[Any, ...],
+    Z: Floats,
+    rounding: Floats,
+    ridge: float,
+    has_intercept: bool,
+    start: Floats,
+    limits: tuple[float, float, float],
+) -> tuple[float, float, Floats, Floats, NDArray[np.bool_]]:
+    """Numba takes a plain tuple many times faster than a named one."""
+    if ridge:
+        kept, C = np.array([row.any() for row in Z]), np.eye(len(Z))
     else:
         _, clearances, C = gram_schmidt(Z, rounding, RESOLVED)
         kept = clearances > RESOLVED
-    if not kept.all():
-        Z, C = Z[kept], C[kept]
-    penalties = np.full(len(Z), problem.ridge)
-    penalties[: problem.fit_intercept] = 0.0
-    start = np.full(len(target.y), target.null_eta) if start is None else start
-    null = target.null_deviance or 1.0
-    objective, bound, beta, eta = newton(
-        target, Z, penalties, start, tolerance * null, low * null, high * null
-    )
-    return Optimum(max(objective, 0.0) / null, bound / null, beta @ C, eta, kept)
+    rows = np.flatnonzero(kept)
+    penalties = np.full(len(rows), ridge)
+    penalties[: int(has_intercept)] = 0.0
+    used = Z if kept.all() else Z[rows]
+    objective, bound, own, eta = newton(Target(*target), used, penalties, start, *limits)
+    beta = np.zeros(len(Z))
+    for place, a in enumerate(rows):
+        beta += own[place] * C[a]
+    return objective, bound, beta, eta, kept
 
 
 def is_separated(problem: Problem, columns: Indices, fit: Optimum) -> bool:
@@ -82,7 +104,18 @@ def is_separated(problem: Problem, columns: Indices, fit: Optimum) -> bool:
 
 def _with_fixed(problem: Problem, columns: Indices) -> tuple[Floats, Floats]:
     """A row for each column, and the rounding error of each."""
-    fixed, rounding = problem.fixed
-    Z = np.empty((len(fixed) + len(columns), fixed.shape[1]))
-    Z[: len(fixed)], Z[len(fixed) :] = fixed, problem.plain.X.T[columns]
-    return Z, np.append(rounding, problem.rounding[columns])
+    return _gathered(*problem.fixed, problem.plain.X.T, problem.rounding, columns)
+
+
+@kernel
+def _gathered(
+    fixed: Floats, fixed_rounding: Floats, Xt: Floats, rounding: Floats, columns: Indices
+) -> tuple[Floats, Floats]:
+    size = len(fixed) + len(columns)
+    Z, errors = np.empty((size, Xt.shape[1])), np.empty(size)
+    for a in range(size):
+        j = a - len(fixed)
+        errors[a] = fixed_rounding[a] if j < 0 else rounding[columns[j]]
+        for i in range(Xt.shape[1]):
+            Z[a, i] = fixed[a, i] if j < 0 else Xt[columns[j], i]
+    return Z, errors

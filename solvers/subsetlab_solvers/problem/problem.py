@@ -94,7 +94,7 @@ class Problem:
         is_constant = self.fit_intercept and not self.y_norm
         null = 0.0 if is_constant else float(weights @ loss.rows(y, np.full(self.n, eta))[0])
         self.target = Target(loss.number, loss.largest_mean, y, np.sqrt(weights), eta, null)
-        intercept = self.target.roots[None][: self.fit_intercept]
+        intercept = np.tile(self.target.roots, (int(self.fit_intercept), 1))
         self.fixed = intercept, np.full(len(intercept), EPSILON * math.sqrt(self.n))
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:

@@ -19,7 +19,13 @@ from subsetlab_solvers.runtime.cache import suffix
 from subsetlab_solvers.runtime.kernel import imported_by, stamp
 
 # Experiments have no groups, runners-up or other losses, so their kernels compile on first use.
-_ON_DEMAND = ("stepwise.neighbours", "stepwise.reweighting", "exact.group_tree", "glm.")
+_ON_DEMAND = (
+    "stepwise.neighbours",
+    "stepwise.reweighting",
+    "exact.group_tree",
+    "glm.",
+    "problem.likelihood",
+)
 
 
 def warm_up(solver: Solver) -> None:

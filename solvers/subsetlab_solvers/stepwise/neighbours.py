@@ -11,7 +11,7 @@ import numpy as np
 
 from subsetlab_solvers.contract import Floats, Indices, Support
 from subsetlab_solvers.linalg.tolerances import DEPENDENT
-from subsetlab_solvers.problem.likelihood import optimum
+from subsetlab_solvers.problem.likelihood import Optimum, optimum
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.runtime.kernel import kernel
 from subsetlab_solvers.stepwise.reweighting import Products, reweighted
@@ -27,21 +27,25 @@ _PROMISE, _ADDITIONS = 0.4, (3, 30)
 class Neighbours:
     """`table` has the RSS with each group added; infinite for one that adds no new direction.
 
-    It has one row or, if `swapping`, a row for each member that makes room.
+    It has one row or, if `swapping`, a row for each member that makes room. `fit` is that of the
+    members, if it is at hand, as one of the `refits` of the step before is.
     """
 
     def __init__(
-        self, problem: Problem, members: Support, swapping: bool, start: Floats | None = None
+        self, problem: Problem, members: Support, swapping: bool, fit: Optimum | None = None
     ) -> None:
         self._problem, self._members = problem, np.array(members, np.int64)
+        self.refits: dict[tuple[int, int], Optimum] = {}
         self._swapping, columns = swapping, problem.groups.columns(self._members)
         if not problem.loss:
             self.table = self._table(_products(problem, columns))[0]
             return
-        self.fit = optimum(problem, columns, start, tolerance=_REFIT_TOLERANCE)
+        self.fit = fit or optimum(problem, columns, tolerance=_REFIT_TOLERANCE)
         products, unit = reweighted(problem, columns, self.fit)
         table, own = self._table(products)
-        self.table = self.fit.objective + unit * (table - own)
+        table *= unit
+        table += self.fit.objective - unit * own
+        self.table = table
 
     def confirmed(self, count: int, *, only_best: bool = True) -> Floats:
         """The table without estimates: the `count` lowest are refitted, and the rest infinite."""
@@ -62,6 +66,7 @@ class Neighbours:
                     tolerance=_REFIT_TOLERANCE,
                     high=least if only_best else np.inf,
                 )
+                self.refits[place, group] = fit
                 exact[place, group], least = fit.objective, min(least, fit.objective)
         return exact
 
@@ -69,7 +74,8 @@ class Neighbours:
         """With the RSS of the set itself."""
         groups, members = self._problem.groups, self._members
         leaving = len(members) * self._swapping
-        edges = np.append(0, np.cumsum(groups.starts[members + 1] - groups.starts[members]))
+        edges = np.zeros(len(members) + 1, np.int64)
+        edges[1:] = (groups.starts[members + 1] - groups.starts[members]).cumsum()
         V, U = _projections(products.rows, products.columns, edges[: leaving + 1])
         table = np.empty((max(leaving, 1), groups.count))
         edges = edges if leaving else np.zeros(2, np.int64)

@@ -37,15 +37,17 @@ def reweighted(problem: Problem, columns: Indices, fit: Optimum) -> tuple[Produc
     unit = float(variances.mean()) + problem.ridge + 1e-300
     weights, ridge = variances / unit, problem.ridge / unit
     response = target.roots * (weights * fit.eta + residuals / unit)
-    left = np.vstack([Xt[columns] * weights, fixed * weights, response])
-    products = np.hstack([left @ Xt.T, left @ fixed.T])
-    places = np.append(columns, problem.p + np.arange(len(fixed)))
-    is_penalised = (places != problem.p) | (not problem.fit_intercept)
-    products[np.arange(len(places)), places] += ridge * is_penalised
+    left = np.concatenate([Xt[columns] * weights, fixed * weights, response[None]])
+    places = np.concatenate([columns, np.arange(problem.p, problem.p + len(fixed))])
+    # The last column is for c.
+    products = np.concatenate([left @ Xt.T, left @ fixed.T, left[:, :1]], axis=1)
+    if ridge:
+        is_penalised = (places != problem.p) | (not problem.fit_intercept)
+        products[np.arange(len(places)), places] += ridge * is_penalised
     c = products[-1]
-    rows = np.zeros((max(len(places), 1), len(c) + 1))
-    rows[: len(places), :-1], rows[: len(places), -1] = products[:-1], c[places]
+    products[:-1, -1] = c[places]
     blocks = _weighted_blocks(Xt, weights, ridge, groups.order, groups.starts)
+    rows = products[: max(len(places), 1)]
     return Products(rows, places, blocks, c), unit / (target.null_deviance or 1.0)
 
 

@@ -1,11 +1,11 @@
 """Tabu search over swaps of whole groups, under any loss."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from subsetlab_solvers.contract import Answer, Control, Support
+from subsetlab_solvers.contract import Answer, Control, Floats, Indices, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.ranking import Ranking
@@ -14,10 +14,10 @@ from subsetlab_solvers.stepwise.neighbours import DOUBT, Neighbours, estimate, f
 # At an effort of 1, a search takes this many products, but its steps stay within these limits.
 _PRODUCTS, _STEPS = 6e8, (100, 4000)
 # The same where each step goes over all the rows again.
-_ROW_PRODUCTS, _REFITTED_STEPS = 1e8, (10, 1000)
+_ROW_PRODUCTS, _REFITTED_STEPS = 1e8, (10, 500)
 _AGREEMENTS, _AGREEMENTS_PER_RIVAL = 10, 3
 _PATIENCE, _MOST_REPLACED = 6, 8
-_REFITS = 3
+_REFITS = 2
 _TIE = 1e-10
 
 
@@ -28,20 +28,30 @@ def search_groups(
     best, count = Ranking(problem, k, 1, control.publish), problem.groups.count
     best.offer(members := problem.groups.of(start))
     budget = effort * np.clip(_PRODUCTS / (len(start) ** 2 * problem.p), *_STEPS)
-    if problem.loss:
-        budget = effort * np.clip(_ROW_PRODUCTS / (problem.plain.n * problem.p), *_REFITTED_STEPS)
-    random, steps, agreements = np.random.default_rng(control.seed), 0, 0
     ends: set[tuple[int, ...]] = set()
+    patience, enough = _PATIENCE, max(effort, 1) * _AGREEMENTS
+    if problem.loss:  # Steps are dear, so walks are short and stop where an earlier one did.
+        budget = effort * np.clip(_ROW_PRODUCTS / (problem.plain.n * problem.p), *_REFITTED_STEPS)
+        patience, enough = patience // 2, enough / (2 if problem.is_tall else 1)
+    known = ends if problem.loss else ()
+    random, steps, agreements = np.random.default_rng(control.seed), 0, 0
     while len(members) == k < count and steps < budget and best.best.rss > PERFECT:
-        end, rss, taken = walk_groups(problem, members, _PATIENCE, random, control.expired)
-        before, steps = best.best, steps + taken
+        end, rss, taken = walk_groups(
+            problem,
+            members,
+            patience,
+            random,
+            control.expired,
+            known and [*ends, tuple(best.best.groups)],
+        )
+        before, steps = best.best, steps + max(taken, 1)
         if tuple(end) not in ends and rss < before.rss + DOUBT:
             best.offer(end)
         ends.add(tuple(end))
         agreements = agreements * (best.best is before) + (rss < best.best.rss + _TIE)
         if control.expired():
             return Answer(best.support, "cpu_limit", steps)
-        if agreements >= max(effort, 1) * _AGREEMENTS + _AGREEMENTS_PER_RIVAL * (len(ends) - 1):
+        if agreements >= enough + _AGREEMENTS_PER_RIVAL * (len(ends) - 1):
             break
         kept = random.permutation(best.best.groups)[
             random.integers(1, min(k, _MOST_REPLACED)) + 1 :
@@ -57,26 +67,40 @@ def walk_groups(
     patience: int,
     random: np.random.Generator,
     expired: Callable[[], bool],
+    known: Sequence[tuple[int, ...]] = (),
 ) -> tuple[list[int], float, int]:
     """The best groups that it met, their RSS, and the steps taken.
 
     A group that has moved stays put for a few steps, unless a move gives the walk's best set.
+    The walk ends early if that set is `known` to lead nowhere.
     """
     members, free_from = np.array(start, np.int64), np.zeros(problem.groups.count, np.int64)
+    if known:
+        free_from[list(set(known[-1]) - set(members.tolist()))] = len(members)
     best, least, step, best_step = sorted(members.tolist()), estimate(problem, members), 0, 0
+    fit = None
     while step - best_step < patience and not (step and expired()):
-        near = Neighbours(problem, members, swapping=True)
-        is_banned = (free_from[members, None] > step) | (free_from > step)
-        near.table[is_banned & (near.table > least - _TIE)] = math.inf
-        table = near.confirmed(_REFITS)
-        table[is_banned & (table > least - _TIE)] = math.inf
+        if step == best_step and tuple(best) in known:
+            break
+        near = Neighbours(problem, members, swapping=True, fit=fit)
+        held, barred = np.flatnonzero(free_from[members] > step), np.flatnonzero(free_from > step)
+        _ban(near.table, held, barred, least - _TIE)
+        if (table := near.confirmed(_REFITS)) is not near.table:
+            _ban(table, held, barred, least - _TIE)
         place, group = divmod(first_least(table), len(free_from))
         step += 1
         if table[place, group] == math.inf:
             break
         free_from[members[place]] = step + random.integers(1, 6)
         free_from[group] = step + random.integers(min(len(members), 3))
-        members[place] = group
+        members[place], fit = group, near.refits.get((place, group))
         if table[place, group] < least - _TIE:
             best, least, best_step = sorted(members.tolist()), table[place, group], step
     return best, least, step
+
+
+def _ban(table: Floats, places: Indices, groups: Indices, limit: float) -> None:
+    for part in (places, slice(None)), (slice(None), groups):
+        values = table[part]
+        values[values > limit] = math.inf
+        table[part] = values

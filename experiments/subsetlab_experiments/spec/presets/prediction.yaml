@@ -10,7 +10,7 @@ solvers:
   - name: lasso
     label: relaxed-lasso
     sweep: {relax: [0, 0.111, 0.222, 0.333, 0.444, 0.556, 0.667, 0.778, 0.889, 1]}
-  - {name: tabu, label: best-subset-ridge, params: {effort: 0.02}, ridge: [0.01, 0.1, 0.3, 1, 3]}
+  - {name: tabu, label: best-subset-ridge, params: {effort: 0.02}, ridge: [0.01, 0.1, 0.5, 2, 10]}
 problems:
   - synthetic: &design
       size: {n: 100, p: 10} # Their "low".
