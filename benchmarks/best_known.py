@@ -27,7 +27,7 @@ SMALL = [f"small-{number}" for number in (1, 2, 3, 4)]
 
 
 def specs() -> Iterator[dict[str, Any]]:
-    """The other presets have only problems of these three."""
+    """The other presets that rank by RSS have only problems of these three."""
     paper, ozone, leukemia = (load_spec(name).document() for name in ("paper", "ozone", "leukemia"))
     [grid] = paper["problems"]
     small = grid | {"synthetic": grid["synthetic"] | {"size": SMALL}}

@@ -10,7 +10,7 @@ import pytest
 
 from lab import Lab
 from published import data_file
-from subsetlab_experiments.spec.files import load_spec, read_spec
+from subsetlab_experiments.spec.files import PRESETS, load_spec, read_spec
 from subsetlab_experiments.spec.grid import count_runs, expand
 
 ROOT = Path(__file__).parents[2]
@@ -57,7 +57,7 @@ def test_spec_examples(page):
     assert expand(read_spec(blocks(page, "yaml").encode()))
 
 
-@pytest.mark.parametrize("preset", ["quickstart", "paper", "showdown", "ozone", "leukemia"])
+@pytest.mark.parametrize("preset", PRESETS)
 def test_the_presets_have_the_runs_that_the_docs_say(preset):
     spec = load_spec(preset)
     [row] = re.findall(

@@ -46,7 +46,7 @@ def optimum(
     Without a ridge the columns are made orthogonal first, which leaves out the dependent ones.
     """
     null = problem.target.null_deviance or 1.0
-    objective, bound, *rest = _optimum(
+    objective, bound, beta, eta, kept = _optimum(
         tuple(problem.target),
         *_with_fixed(problem, columns),
         problem.ridge,
@@ -54,7 +54,7 @@ def optimum(
         np.full(problem.plain.n, problem.target.null_eta) if start is None else start,
         (tolerance * null, low * null, high * null),
     )
-    return Optimum(max(objective, 0.0) / null, bound / null, *rest)
+    return Optimum(max(objective, 0.0) / null, bound / null, beta, eta, kept)
 
 
 @kernel

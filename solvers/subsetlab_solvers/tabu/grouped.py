@@ -1,7 +1,7 @@
 """Tabu search over swaps of whole groups, under any loss."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterable
 
 import numpy as np
 
@@ -33,16 +33,11 @@ def search_groups(
     if problem.loss:  # Steps are dear, so walks are short and stop where an earlier one did.
         budget = effort * np.clip(_ROW_PRODUCTS / (problem.plain.n * problem.p), *_REFITTED_STEPS)
         patience, enough = patience // 2, enough / (2 if problem.is_tall else 1)
-    known = ends if problem.loss else ()
     random, steps, agreements = np.random.default_rng(control.seed), 0, 0
     while len(members) == k < count and steps < budget and best.best.rss > PERFECT:
+        known, shunned = (ends, best.best.groups) if problem.loss else ((), ())
         end, rss, taken = walk_groups(
-            problem,
-            members,
-            patience,
-            random,
-            control.expired,
-            known and [*ends, tuple(best.best.groups)],
+            problem, members, patience, random, control.expired, known, shunned
         )
         before, steps = best.best, steps + max(taken, 1)
         if tuple(end) not in ends and rss < before.rss + DOUBT:
@@ -67,16 +62,17 @@ def walk_groups(
     patience: int,
     random: np.random.Generator,
     expired: Callable[[], bool],
-    known: Sequence[tuple[int, ...]] = (),
+    known: Container[tuple[int, ...]] = (),
+    shunned: Iterable[int] = (),
 ) -> tuple[list[int], float, int]:
     """The best groups that it met, their RSS, and the steps taken.
 
     A group that has moved stays put for a few steps, unless a move gives the walk's best set.
-    The walk ends early if that set is `known` to lead nowhere.
+    The walk ends early if that set is `known` to lead nowhere. `shunned` groups that are not in
+    `start` count as having just left it, or a short walk would go straight back to them.
     """
     members, free_from = np.array(start, np.int64), np.zeros(problem.groups.count, np.int64)
-    if known:
-        free_from[list(set(known[-1]) - set(members.tolist()))] = len(members)
+    free_from[list(set(shunned) - set(members.tolist()))] = len(members)
     best, least, step, best_step = sorted(members.tolist()), estimate(problem, members), 0, 0
     fit = None
     while step - best_step < patience and not (step and expired()):
