@@ -30,7 +30,7 @@ from subsetlab_db.fleet import jobs, workers
 from subsetlab_dispatch.broker import QUEUE, Broker
 from subsetlab_dispatch.reconciler import Reconciler
 from subsetlab_experiments.spec.grid import expand
-from subsetlab_experiments.spec.model import parse_spec
+from subsetlab_experiments.spec.parsing import parse_spec
 from subsetlab_worker.supervisor.lease import Lease
 from subsetlab_worker.supervisor.presence import Presence
 from timing import print_table

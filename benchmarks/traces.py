@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
+from subsetlab import solve
 from subsetlab_experiments.instances.synthetic import Recipe, generate
 from subsetlab_solvers import execution
 from subsetlab_solvers.contract import Answer, Control
@@ -42,7 +43,7 @@ def measure(name: str) -> list[str]:
         return answer
 
     watched, params = replace(solver, function=search), solver.parse_params({})
-    execution.solve(*generate(Recipe(*SHAPES[0])), 5, name)  # Loads the kernels.
+    solve(*generate(Recipe(*SHAPES[0])), 5, name)  # Loads the kernels.
     with patch.object(execution, "trace_of", timed(execution.trace_of)):
         for shape, k, seed in itertools.product(SHAPES, SIZES, SEEDS):
             X, y = generate(Recipe(*shape, seed=seed))

@@ -9,9 +9,10 @@ from pydantic import BaseModel, Field
 from subsetlab_api.planning import plan
 from subsetlab_api.plugins import current_plugins
 from subsetlab_api.service import Service
-from subsetlab_db import blobs, experiments, runs, submission
+from subsetlab_db import blobs, experiments, submission
 from subsetlab_db.records import Counts, Experiment
-from subsetlab_db.reuse import Sameness, codes_used, take_over
+from subsetlab_db.results import runs
+from subsetlab_db.results.reuse import Sameness, codes_used, take_over
 from subsetlab_experiments.spec.model import Spec
 from subsetlab_experiments.spec.solvers import current_code, setting
 

@@ -13,7 +13,7 @@ from subsetlab_core.errors import InputError
 from subsetlab_core.fields import explain
 from subsetlab_core.logs import cause
 from subsetlab_db.errors import UNAVAILABLE, ConflictError, NotFoundError, cannot_write
-from subsetlab_db.filters import RunFilter
+from subsetlab_db.results.filters import RunFilter
 from subsetlab_experiments.spec.axes import OTHER_QUERY_KEYS
 from subsetlab_tables.options import ReadOptions
 

@@ -6,11 +6,11 @@ from datetime import datetime
 
 from subsetlab_api import actions
 from subsetlab_api.service import Service
-from subsetlab_db import frames, runs
-from subsetlab_db.filters import RunFilter, filtered
 from subsetlab_db.records import Experiment, Run
+from subsetlab_db.results import frames, runs
+from subsetlab_db.results.filters import RunFilter, filtered
 from subsetlab_experiments import analysis, figures, report
-from subsetlab_experiments.report.export import csv_lines
+from subsetlab_experiments.report.result_table import csv_lines
 from subsetlab_experiments.spec.files import spec_yaml
 
 _CSV_PAGE = 2000

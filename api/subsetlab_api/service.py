@@ -10,9 +10,9 @@ from fastapi import Depends, Request
 
 from subsetlab_core.cluster import ClusterAccess
 from subsetlab_core.settings import Settings
-from subsetlab_db import frames, known
 from subsetlab_db.database import Database
-from subsetlab_db.filters import RunFilter, filtered
+from subsetlab_db.results import frames, known
+from subsetlab_db.results.filters import RunFilter, filtered
 from subsetlab_dispatch.broker import Broker
 from subsetlab_dispatch.reconciler import Reconciler
 from subsetlab_experiments.analysis import with_known, with_proofs

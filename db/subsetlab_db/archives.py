@@ -6,8 +6,9 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from subsetlab_core.states import JobState
-from subsetlab_db import known, submission
+from subsetlab_db import submission
 from subsetlab_db.models import Instance, Run
+from subsetlab_db.results import known
 from subsetlab_db.submission import InstanceRows, Row
 from subsetlab_experiments.spec.model import Spec
 

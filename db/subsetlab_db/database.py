@@ -104,6 +104,7 @@ def _engine(url: URL, pre_ping: bool) -> Engine:
         from subsetlab_db.engines.postgres import postgres_engine
     except ImportError:
         raise InputError(
-            "PostgreSQL needs the `postgres` extra: pip install '.[postgres]'", "database_url"
+            "PostgreSQL needs the `postgres` extra: pip install 'subsetlab[postgres]'",
+            "database_url",
         ) from None
     return postgres_engine(url, pool_pre_ping=pre_ping, **options)

@@ -123,7 +123,7 @@ class Run(OutcomeColumns, _RunHead):
     finished_at: datetime | None = Field(description="When its outcome was stored.")
     # runs.csv has these fields in this order, so new ones go last.
     target: str | None = Field(description="The column that is predicted, for a data set.")
-    variant: str | None = Field(description="The spec's `exclude` and `expand`, in a few words.")
+    variant: str | None = Field(description="Its `exclude`, `expand` and `split`, in brief.")
     code: str | None = Field(description="A hash of the code of the solver that ran.")
     method: str = Field(description="Its label without the sweep.")
     repeat: int

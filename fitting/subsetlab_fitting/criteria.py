@@ -31,7 +31,7 @@ def criterion_name(asked: str | None, n: int, p: int) -> str:
     return name
 
 
-def loss(name: str, score: float | None) -> float:
+def cost(name: str, score: float | None) -> float:
     """A score as something to minimise."""
     if score is None:
         return math.inf

@@ -91,20 +91,13 @@ class PathSearch:
             path[k] = self._best_known(k, previous)
             previous = path[k].fit
         # One false proof casts doubt on all the solver's others.
-        is_trusted = not any(step.refuted for step in path.values())
-        return {
-            k: replace(
-                step,
-                proven=True,
-                finished=True,
-                lower_bound=0.0 if self.is_perfect(step.fit) else step.fit.objective,
-            )
-            if self._is_unbeatable(step.fit, k)
-            else step
-            if is_trusted
-            else replace(step, proven=False, lower_bound=None)
-            for k, step in path.items()
-        }
+        if any(step.refuted for step in path.values()):
+            path = {k: replace(step, proven=False, lower_bound=None) for k, step in path.items()}
+        for k, step in path.items():
+            if self._is_unbeatable(step.fit, k):
+                bound = 0.0 if self.is_perfect(step.fit) else step.fit.objective
+                path[k] = replace(step, proven=True, finished=True, lower_bound=bound)
+        return path
 
     def adopt(self, k: int, support: Support) -> None:
         """Take a set that was found elsewhere, and spare the solver that size."""

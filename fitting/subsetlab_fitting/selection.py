@@ -10,7 +10,7 @@ import numpy as np
 from subsetlab_core.errors import InputError
 from subsetlab_core.sizes import parse_sizes
 from subsetlab_fitting import notices
-from subsetlab_fitting.criteria import Formula, criterion_name, formula, loss
+from subsetlab_fitting.criteria import Formula, cost, criterion_name, formula
 from subsetlab_fitting.cross_validation import Fold, cross_validate, solved_paths
 from subsetlab_fitting.inputs import Observer, Options, Sample
 from subsetlab_fitting.jobs import usable_jobs
@@ -97,7 +97,7 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
     score = (lambda _: None) if validation else partial(_score, search, judge)
     models = [_model(sample, size, step, score) for size, step in path.items()]
     models = [replace(model, score=errors[model.k]) for model in models] if validation else models
-    chosen = min(models, key=lambda m: loss(criterion, m.score) if k is None else m.k != k)
+    chosen = min(models, key=lambda m: cost(criterion, m.score) if k is None else m.k != k)
     doubts += notices.about_choice(models, chosen, criterion)
     doubts += notices.about_separation(models, chosen, is_chosen=True)
     models = [model for model in models if model.k or asked or model is chosen]
@@ -187,7 +187,7 @@ def _explore(search: PathSearch, judge: Formula) -> dict[int, Step]:
         degrees += len(new)
         if k > best + _GREEDY_PATIENCE:
             break
-        if (value := loss(judge.name, judge.score(k, degrees, unexplained))) < least:
+        if (value := cost(judge.name, judge.score(k, degrees, unexplained))) < least:
             best, least = k, value
 
     path = {} if search.forced else search.path([0])
@@ -196,7 +196,7 @@ def _explore(search: PathSearch, judge: Formula) -> dict[int, Step]:
         if all(k in path for k in around):
             return _until_perfect(search, path)
         path = search.path({*around, *path})
-        best = min(path, key=lambda k: loss(judge.name, _score(search, judge, path[k].fit)))
+        best = min(path, key=lambda k: cost(judge.name, _score(search, judge, path[k].fit)))
 
 
 def _until_perfect(search: PathSearch, path: dict[int, Step]) -> dict[int, Step]:

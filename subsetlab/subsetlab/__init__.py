@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from subsetlab_core.errors import InputError, SubsetlabError
     from subsetlab_solvers.adapters.command import command_solver
     from subsetlab_solvers.contract import Answer, Control, Params
-    from subsetlab_solvers.execution import Solution, solve
+    from subsetlab_solvers.execution import Solution
     from subsetlab_solvers.problem.problem import Problem
     from subsetlab_solvers.registry import Traits
+    from subsetlab_solvers.solving import solve
 
 __all__ = [
     "Answer",
@@ -45,7 +46,8 @@ _HOMES = {
     "subsetlab.client.experiment": ("Experiment",),
     "subsetlab_solvers.contract": ("Answer", "Control", "Params"),
     "subsetlab_core.errors": ("InputError", "SubsetlabError"),
-    "subsetlab_solvers.execution": ("Solution", "solve"),
+    "subsetlab_solvers.execution": ("Solution",),
+    "subsetlab_solvers.solving": ("solve",),
     "subsetlab_solvers.problem.problem": ("Problem",),
     "subsetlab_solvers.registry": ("Traits",),
     "subsetlab_solvers.adapters.command": ("command_solver",),

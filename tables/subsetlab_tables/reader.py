@@ -68,7 +68,7 @@ def read_table(
     if found.extra and not find_spec(found.extra):
         raise InputError(
             f"{filename} is in the {kind} format, which needs the formats extra: "
-            "pip install '.[formats]'"
+            "pip install 'subsetlab[formats]'"
         )
     module = f"{__package__}.formats.{found.module}"
     read = partial(read_isolated, module) if found.isolated else import_module(module).read

@@ -1,6 +1,9 @@
 """Held-out data from the spec to the report, against plain recomputations."""
 
 import io
+import itertools
+import re
+from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
@@ -8,6 +11,7 @@ import pandas as pd
 import pytest
 
 from local_api import local_api, work_off
+from subsetlab_experiments.spec.files import load_spec
 
 GRID = {"size": {"n": 30, "p": 8}, "k0": 3, "snr": [0.3, 5], "snr_definition": "population"}
 SOLVERS = [
@@ -63,8 +67,35 @@ def test_pages_the_report_and_the_archive_lead_with_prediction(service):
         assert "Relative test error against SNR" in text
     archive = service.get("/experiments/1/export").content
     assert {"tables/tuned.tex", "figures/pve.pdf"} < set(ZipFile(io.BytesIO(archive)).namelist())
+    numbers = ZipFile(io.BytesIO(archive)).read("numbers.tex").decode()
+    winner = re.search(r"sslWinner\}\{(.*)\}", numbers)[1]
+    assert f"{{{winner} has the lowest mean test error" in numbers
     assert service.post("/experiments/import", content=archive).json()["id"] == 2
     assert items(service, "2/tuned?by=snr") == items(service, "1/tuned?by=snr")
+
+
+def test_the_presets_smallest_setting_agrees_with_glmnet_and_leaps(service):
+    spec = load_spec("prediction").document()
+    low = spec["problems"][0]
+    low["synthetic"]["snr"] = [0.05, 0.4198, 6]
+    service.post("/experiments", json=spec | {"solvers": spec["solvers"][:3], "problems": [low]})
+    work_off(service.database)
+    file = Path(__file__).parents[1] / "support" / "prediction_reference.csv"
+    reference = pd.read_csv(file, comment="#", index_col=["size", "snr", "method"])
+    rows = items(service, "1/tuned?by=snr")
+    assert len(rows) == 9
+    for row, name in itertools.product(rows, ["test_error", "nonzeros"]):
+        theirs = reference.loc["100x10", row["group"]["snr"], row["method"]]
+        error = np.hypot(row[f"{name}_se"], theirs[f"{name}_se"])
+        assert abs(row[f"{name}_mean"] - theirs[f"{name}_mean"]) < 3 * error
+
+
+def test_runs_are_reused_only_with_their_held_out_measures(service):
+    for holdout, reused in (False, 0), (True, 0), (True, 30):
+        submitted = service.post("/experiments?reuse=true", json=study(["fs"], holdout=holdout))
+        assert submitted.json()["reused"] == reused
+        work_off(service.database)
+    assert items(service, "3/tuned") == items(service, "2/tuned") != []
 
 
 def test_a_problems_ridges_are_kept_apart(service):

@@ -9,13 +9,14 @@ from sqlalchemy import update
 from specs import tiny
 from subsetlab_core.outcome import Measures, Outcome, ScoredModel, Usage
 from subsetlab_core.states import StopReason
-from subsetlab_db import experiments, runs, submission
+from subsetlab_db import experiments, submission
 from subsetlab_db.database import now
-from subsetlab_db.filters import RunFilter
 from subsetlab_db.fleet import jobs, queue, workers
 from subsetlab_db.models import Job, Service
+from subsetlab_db.results import runs
+from subsetlab_db.results.filters import RunFilter
 from subsetlab_experiments.spec.grid import expand
-from subsetlab_experiments.spec.model import parse_spec
+from subsetlab_experiments.spec.parsing import parse_spec
 
 LONG, OVER = 600, -1
 

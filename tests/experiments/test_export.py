@@ -5,8 +5,8 @@ import pytest
 
 from subsetlab_core.errors import InputError
 from subsetlab_experiments.report import render_table
-from subsetlab_experiments.report.export import ResultTable, csv_cell, rounded
 from subsetlab_experiments.report.layout import printed
+from subsetlab_experiments.report.result_table import ResultTable, csv_cell, rounded
 
 TABLE = ResultTable(
     "example",

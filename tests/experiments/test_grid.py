@@ -4,7 +4,7 @@ from specs import tiny
 from subsetlab_core.errors import InputError, LimitError
 from subsetlab_experiments.spec.files import load_spec
 from subsetlab_experiments.spec.grid import count_runs, expand, run_seed
-from subsetlab_experiments.spec.model import parse_spec
+from subsetlab_experiments.spec.parsing import parse_spec
 
 
 def instances(*grids, seed=0, k=2):

@@ -5,7 +5,7 @@ from subsetlab_core.errors import InputError, LimitError
 from subsetlab_core.limits import Limits
 from subsetlab_core.sizes import parse_sizes
 from subsetlab_experiments.spec.files import PRESETS, load_spec, read_spec, spec_yaml
-from subsetlab_experiments.spec.model import parse_spec
+from subsetlab_experiments.spec.parsing import parse_spec
 from subsetlab_experiments.spec.solvers import with_solvers
 
 YAML = "name: größe\nsolvers: fs\nproblems:\n  - dataset: ozone\n    k: 1..3\n"

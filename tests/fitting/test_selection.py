@@ -8,7 +8,7 @@ from subsetlab_core.errors import InputError
 from subsetlab_fitting.figure import path_figure
 from subsetlab_fitting.inputs import Observer, Options
 from subsetlab_fitting.selection import select
-from subsetlab_solvers.execution import solve
+from subsetlab_solvers.solving import solve
 
 
 def names(sample, model):

@@ -96,10 +96,18 @@ def test_the_first_version_of_the_format_opens():
     assert subsetlab.load(CASES / "model-1.json").predict(rows).tolist() == [1 + 4 + 10, 1 + 1]
 
 
+def test_the_second_version_opens():
+    rows = pd.DataFrame({"site": ["q", "p"], "a": [-6.0, None]})
+    model = subsetlab.load(CASES / "model-2.json")
+    assert model.decision_function(rows).tolist() == [1 - 12 + 10, 1 + 1]
+    assert model.predict_proba(rows)[0, 1] == pytest.approx(1 / (1 + np.e))
+    assert model.predict(rows).tolist() == ["no", "yes"]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "newer subsetlab"),
+        ({"version": 3}, "newer subsetlab"),
         ({"format": "other"}, "not a saved model"),
         ({"intercept": "NaN"}, "damaged model"),
         ({"columns": {}}, "not described"),

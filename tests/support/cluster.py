@@ -8,7 +8,7 @@ from servers import wait_for
 from specs import solver, tiny
 from subsetlab_experiments.instances.synthetic import generate
 from subsetlab_experiments.spec.grid import expand, run_seed
-from subsetlab_experiments.spec.model import parse_spec
+from subsetlab_experiments.spec.parsing import parse_spec
 
 STUDY = tiny([solver("slow", seconds=0.04)], k="1..6", replicates=10)
 

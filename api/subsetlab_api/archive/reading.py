@@ -23,7 +23,8 @@ from subsetlab_db.fleet.workers import add_environment
 from subsetlab_db.submission import InstanceRows, Row
 from subsetlab_experiments.instances.arrays import from_npz
 from subsetlab_experiments.spec.grid import check_run_count, identity
-from subsetlab_experiments.spec.model import Spec, parse_spec
+from subsetlab_experiments.spec.model import Spec
+from subsetlab_experiments.spec.parsing import parse_spec
 
 Line = TypeVar("Line", bound=BaseModel)
 

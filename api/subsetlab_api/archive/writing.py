@@ -9,9 +9,10 @@ from subsetlab_api import actions
 from subsetlab_api.archive import format
 from subsetlab_api.reporting import drawing_of, report_html, runs_csv
 from subsetlab_api.service import Service
-from subsetlab_db import archives, blobs, frames
-from subsetlab_db.filters import RunFilter
+from subsetlab_db import archives, blobs
 from subsetlab_db.records import Experiment
+from subsetlab_db.results import frames
+from subsetlab_db.results.filters import RunFilter
 from subsetlab_db.schema import VERSION
 from subsetlab_experiments import figures, report
 from subsetlab_experiments.spec.files import spec_yaml

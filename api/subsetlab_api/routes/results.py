@@ -13,11 +13,11 @@ from subsetlab_api.service import Service, ServiceDep
 from subsetlab_core.errors import suggestion
 from subsetlab_core.states import ExperimentStatus
 from subsetlab_db.errors import NotFoundError
-from subsetlab_db.filters import RunFilter
 from subsetlab_db.records import Page
+from subsetlab_db.results.filters import RunFilter
 from subsetlab_experiments import analysis, figures, report
 from subsetlab_experiments.analysis.known import records_beaten
-from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, TableFormat
+from subsetlab_experiments.report.result_table import TABLE_MEDIA_TYPES, TableFormat
 from subsetlab_experiments.report.tables import TUNED_TABLES
 from subsetlab_experiments.spec.model import Spec
 

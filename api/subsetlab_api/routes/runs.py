@@ -7,9 +7,10 @@ from fastapi import APIRouter, Query, Response
 from subsetlab_api.reporting import runs_csv
 from subsetlab_api.routes.common import Paging, PathId, download, file_route
 from subsetlab_api.service import ServiceDep
-from subsetlab_db import blobs, instances, runs
-from subsetlab_db.filters import RunFilter
+from subsetlab_db import blobs, instances
 from subsetlab_db.records import Page, Run, RunDetail
+from subsetlab_db.results import runs
+from subsetlab_db.results.filters import RunFilter
 from subsetlab_experiments.instances.arrays import from_recipe, to_npz
 
 router = APIRouter(tags=["runs"])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from subsetlab_core.states import RunStatus, StopReason
-from subsetlab_db.filters import RunFilter
+from subsetlab_db.results.filters import RunFilter
 
 OUTCOMES: dict[str, Sequence[str]] = {"status": list(RunStatus), "stop_reason": list(StopReason)}
 

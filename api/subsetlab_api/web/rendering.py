@@ -15,7 +15,7 @@ from subsetlab_core.states import UNFINISHED, RunStatus, StopReason
 from subsetlab_core.wording import counted
 from subsetlab_experiments import report
 from subsetlab_experiments.figures import FIGURE_MEDIA_TYPES
-from subsetlab_experiments.report.export import MISSING, TABLE_MEDIA_TYPES, rounded
+from subsetlab_experiments.report.result_table import MISSING, TABLE_MEDIA_TYPES, rounded
 
 
 def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:

@@ -13,10 +13,11 @@ from subsetlab_api.web import filters
 from subsetlab_api.web.paging import PageNumber, Pager
 from subsetlab_api.web.rendering import render
 from subsetlab_core.states import StopReason
-from subsetlab_db import experiments, frames, runs
-from subsetlab_db.filters import RunFilter, filtered
+from subsetlab_db import experiments
 from subsetlab_db.fleet import workers
 from subsetlab_db.records import Run
+from subsetlab_db.results import frames, runs
+from subsetlab_db.results.filters import RunFilter, filtered
 from subsetlab_experiments import analysis, figures, report
 from subsetlab_experiments.spec.axes import INSTANCE_AXES, dataset_labels
 from subsetlab_experiments.spec.files import spec_yaml

@@ -8,7 +8,8 @@ from zipfile import ZipFile, ZipInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from subsetlab_experiments.instances.synthetic import Floats, Population, Recipe, draw
+from subsetlab_experiments.instances.synthetic import Population, Recipe, draw
+from subsetlab_solvers.contract import Floats
 
 HELD_OUT = ("X_validation", "y_validation", "X_test", "y_test")
 

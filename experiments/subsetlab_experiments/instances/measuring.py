@@ -6,7 +6,8 @@ import numpy as np
 
 from subsetlab_core.outcome import Measures, ScoredModel
 from subsetlab_experiments.instances.arrays import Arrays
-from subsetlab_experiments.instances.synthetic import Floats, Population
+from subsetlab_experiments.instances.synthetic import Population
+from subsetlab_solvers.contract import Floats
 
 
 def measure(arrays: Arrays, model: ScoredModel, k: int) -> Measures:

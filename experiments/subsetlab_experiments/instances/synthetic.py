@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from subsetlab_solvers.contract import Floats
+
 Correlation = Literal["constant", "exponential"]
 SnrDefinition = Literal["paper", "per_observation", "population"]
 

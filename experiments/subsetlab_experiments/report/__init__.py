@@ -1,7 +1,6 @@
 """An experiment's results for people: a headline, tables and the one-file report."""
 
 from subsetlab_experiments.report.comparison import comparison_tables
-from subsetlab_experiments.report.export import ResultTable, heading
 from subsetlab_experiments.report.formats import render_table
 from subsetlab_experiments.report.headline import headline, headline_macros
 from subsetlab_experiments.report.page import (
@@ -17,6 +16,7 @@ from subsetlab_experiments.report.page import (
     summary_axes,
     template_environment,
 )
+from subsetlab_experiments.report.result_table import ResultTable, heading
 from subsetlab_experiments.report.tables import TABLES, build_table
 
 __all__ = [

@@ -2,7 +2,7 @@
 
 from subsetlab_experiments.analysis import Comparison
 from subsetlab_experiments.analysis.comparison import SolverComparison
-from subsetlab_experiments.report.export import MISSING, ResultTable
+from subsetlab_experiments.report.result_table import MISSING, ResultTable
 
 _CODE = {True: "same", False: "differs", None: MISSING}
 

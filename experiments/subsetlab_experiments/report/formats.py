@@ -1,8 +1,8 @@
 """A table as a file."""
 
 from subsetlab_core.errors import InputError, suggestion
-from subsetlab_experiments.report.export import ResultTable, TableFormat, as_csv, as_markdown
 from subsetlab_experiments.report.latex import as_latex
+from subsetlab_experiments.report.result_table import ResultTable, TableFormat, as_csv, as_markdown
 
 _WRITERS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
 

@@ -9,9 +9,9 @@ from subsetlab_experiments.analysis import SummaryRow, has_held_out, ranking
 from subsetlab_experiments.analysis.known import knows_more
 from subsetlab_experiments.analysis.labels import RIDGE_NOTE
 from subsetlab_experiments.analysis.measures import PROBLEM, measures
-from subsetlab_experiments.report.export import MISSING, rounded
 from subsetlab_experiments.report.latex import macros
-from subsetlab_experiments.report.prediction import prediction_headline
+from subsetlab_experiments.report.prediction import best_method, prediction_headline
+from subsetlab_experiments.report.result_table import MISSING, rounded
 from subsetlab_experiments.report.tables import build_table
 
 _MOST_NAMES = 4
@@ -53,12 +53,13 @@ def headline(runs: pd.DataFrame) -> list[str]:
 def headline_macros(runs: pd.DataFrame) -> str:
     """The numbers of the headline and of the ranking, as LaTeX macros."""
     rows = ranking(runs)
+    winner = rows[0].solver if rows[0].done else None
     numbers = {
         "Problems": rounded(len(runs.drop_duplicates(PROBLEM))),
         "Instances": rounded(runs["instance_id"].nunique()),
         "Runs": rounded(len(runs)),
         "Solvers": rounded(len(rows)),
-        "Winner": rows[0].solver if rows[0].done else MISSING,
+        "Winner": (best_method(runs) if has_held_out(runs) else winner) or MISSING,
         "Headline": " ".join(headline(runs)),
     }
     table = build_table("ranking", runs)

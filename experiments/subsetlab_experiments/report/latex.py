@@ -4,8 +4,8 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping
 
-from subsetlab_experiments.report.export import MISSING, ResultTable, one_line
 from subsetlab_experiments.report.layout import PrintedCell, printed
+from subsetlab_experiments.report.result_table import MISSING, ResultTable, one_line
 
 _HEADING_LETTERS = 8
 _MOST_COLUMNS_IN_ONE = 6

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from subsetlab_core.wording import listed
-from subsetlab_experiments.report.export import MISSING, ResultTable, rounded
+from subsetlab_experiments.report.result_table import MISSING, ResultTable, rounded
 
 _FRACTION = re.compile(r"-?[\d,]+((?:\.\d+)?(?:e[-+]\d+)?)")
 

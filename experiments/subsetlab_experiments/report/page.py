@@ -16,10 +16,10 @@ from subsetlab_experiments.analysis.known import records_beaten
 from subsetlab_experiments.analysis.labels import varying
 from subsetlab_experiments.analysis.measures import measures
 from subsetlab_experiments.analysis.tuning import has_held_out
-from subsetlab_experiments.report.export import TABLE_MEDIA_TYPES, ResultTable
 from subsetlab_experiments.report.formats import render_table
 from subsetlab_experiments.report.headline import headline
 from subsetlab_experiments.report.layout import printed
+from subsetlab_experiments.report.result_table import TABLE_MEDIA_TYPES, ResultTable
 from subsetlab_experiments.report.tables import TABLES, TUNED_TABLES, build_table
 
 

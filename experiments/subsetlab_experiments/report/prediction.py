@@ -7,7 +7,13 @@ import pandas as pd
 
 from subsetlab_core.wording import counted
 from subsetlab_experiments.analysis.tuning import MEASURES, picks, setting_axes, tuned
-from subsetlab_experiments.report.export import Cell, ResultTable, group_cells, heading, rounded
+from subsetlab_experiments.report.result_table import (
+    Cell,
+    ResultTable,
+    group_cells,
+    heading,
+    rounded,
+)
 
 _HEADINGS = dict(zip(MEASURES, ["Test error", "PVE", "Non-zeros", "F-score"], strict=True))
 _CAPTION = (
@@ -50,13 +56,14 @@ def tuned_table(name: str, title: str, runs: pd.DataFrame, by: Sequence[str]) ->
     return replace(whole, for_print=short)
 
 
+def best_method(runs: pd.DataFrame) -> str | None:
+    """The one that the headline names first."""
+    errors = _test_errors(runs)
+    return None if errors.empty else str(_wins(errors).index[0])
+
+
 def prediction_headline(runs: pd.DataFrame) -> list[str]:
-    """Methods are compared on the instances that all of them have answered."""
-    axes, picked = setting_axes(runs, "snr"), picks(runs)
-    picked["setting"] = picked.groupby([*axes, "k0"], sort=False, dropna=False).ngroup()
-    picked["replicate"] = picked["replicate"].fillna(0)
-    errors = picked.pivot_table("test_error", ["setting", "replicate"], "method", sort=False)
-    errors = errors.dropna(axis=1, how="all").dropna()
+    errors = _test_errors(runs)
     if errors.empty:
         return ["No instance has results for every method yet."]
     means = errors.groupby("setting").mean()
@@ -64,12 +71,27 @@ def prediction_headline(runs: pd.DataFrame) -> list[str]:
         return _in_one_setting(errors)
     if means.shape[1] == 1:
         return [f"{means.columns[0]} was tuned and tested in {len(means):,} settings."]
-    wins = means.le(means.min(axis=1) * (1 + _TIE), axis=0).sum()
-    (first, most), *others = wins.sort_values(ascending=False, kind="stable").items()
+    (first, most), *others = _wins(errors).items()
     sentences = [f"{first} has the lowest mean test error in {most:,} of {len(means):,} settings."]
     if rest := ", ".join(f"{method} in {count:,}" for method, count in others if count):
         sentences.append(f"Then: {rest}.")
     return [*sentences, "Many leads may be within chance, so see the standard errors."]
+
+
+def _test_errors(runs: pd.DataFrame) -> pd.DataFrame:
+    """A column for each method, and a row for each instance that all of them have answered."""
+    axes, picked = setting_axes(runs, "snr"), picks(runs)
+    picked["setting"] = picked.groupby([*axes, "k0"], sort=False, dropna=False).ngroup()
+    picked["replicate"] = picked["replicate"].fillna(0)
+    errors = picked.pivot_table("test_error", ["setting", "replicate"], "method", sort=False)
+    return errors.dropna(axis=1, how="all").dropna()
+
+
+def _wins(errors: pd.DataFrame) -> pd.Series:
+    """In how many settings each method has the lowest mean, most first."""
+    means = errors.groupby("setting").mean()
+    wins = means.le(means.min(axis=1) * (1 + _TIE), axis=0).sum()
+    return wins.sort_values(ascending=False, kind="stable")
 
 
 def _in_one_setting(errors: pd.DataFrame) -> list[str]:

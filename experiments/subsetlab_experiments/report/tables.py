@@ -12,8 +12,8 @@ from subsetlab_experiments.analysis.labels import varying
 from subsetlab_experiments.analysis.measures import PROBLEM
 from subsetlab_experiments.analysis.summary import checked_axes
 from subsetlab_experiments.analysis.tuning import setting_axes
-from subsetlab_experiments.report.export import Cell, ResultTable, group_cells, heading
 from subsetlab_experiments.report.prediction import tuned_table
+from subsetlab_experiments.report.result_table import Cell, ResultTable, group_cells, heading
 
 TUNED_TABLES = ("tuned", "tuned-by-snr")
 TABLES = (

@@ -11,7 +11,8 @@ import yaml
 
 from subsetlab_core.errors import InputError, LimitError, suggestion
 from subsetlab_core.limits import Limits, raise_with
-from subsetlab_experiments.spec.model import Spec, parse_spec
+from subsetlab_experiments.spec.model import Spec
+from subsetlab_experiments.spec.parsing import parse_spec
 
 PRESETS = ("quickstart", "paper", "showdown", "ozone", "leukemia", "prediction")
 

@@ -12,7 +12,8 @@ from subsetlab_core.errors import InputError, SolverError, SubsetlabError
 from subsetlab_core.wording import counted, listed
 from subsetlab_experiments.spec.axes import Axes
 from subsetlab_experiments.spec.entries import Entry
-from subsetlab_experiments.spec.model import Spec, parse_spec
+from subsetlab_experiments.spec.model import Spec
+from subsetlab_experiments.spec.parsing import parse_spec
 from subsetlab_solvers.registry import BUILT_IN, Solver, Traits, get_solver, solver_names
 
 

@@ -13,7 +13,7 @@ try:
         from abess import LinearRegression
 except ImportError as error:
     raise SolverError(
-        f"solver 'abess' needs the abess extra: pip install '.[abess]' ({error})"
+        f"solver 'abess' needs the abess extra: pip install 'subsetlab[abess]' ({error})"
     ) from error
 
 

@@ -26,7 +26,7 @@ try:
     from pyscipopt import SCIP_EVENTTYPE, Model, quicksum
 except ImportError as error:
     raise SolverError(
-        f"solver 'mio' needs the mio extra: pip install '.[mio]' ({error})"
+        f"solver 'mio' needs the mio extra: pip install 'subsetlab[mio]' ({error})"
     ) from error
 
 # SCIP's tolerances are absolute, and each square may be out by one. So the objective is scaled to

@@ -12,7 +12,8 @@ from subsetlab_core.errors import InputError
 from subsetlab_core.limits import Limits
 from subsetlab_experiments.instances.datasets import BUILT_IN_DATASETS
 from subsetlab_experiments.spec.files import load_spec
-from subsetlab_experiments.spec.model import ProblemSpec, Spec, parse_spec
+from subsetlab_experiments.spec.model import ProblemSpec, Spec
+from subsetlab_experiments.spec.parsing import parse_spec
 from subsetlab_experiments.spec.solvers import with_solvers
 
 SpecSource = str | PathLike[str] | Mapping[str, Any]

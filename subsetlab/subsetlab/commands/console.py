@@ -36,3 +36,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
 
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+    for note in notes:
+        err.print(note, style="dim")
+    for warning in warnings:
+        err.print(f"Warning: {warning}", style="yellow")

@@ -70,7 +70,7 @@ def add(
             sheet=sheet,
             na=na,
             categorical=categorical,
-            literal=options.listed(literal),
+            literal=options.names(literal),
         )
     if json:
         print_json(stored)

@@ -38,10 +38,10 @@ def submit(
         from subsetlab_core.settings import load_settings
 
         settings = load_settings(url=url)
-        print_count(load_study(spec, options.listed(solvers), settings).spec, settings, json=json)
+        print_count(load_study(spec, options.names(solvers), settings).spec, settings, json=json)
         return
     with subsetlab.Client(url, token, home=home) as client:
-        experiment = client.submit(spec, solvers=options.listed(solvers))
+        experiment = client.submit(spec, solvers=options.names(solvers))
         introduce(experiment)
         if json:
             print_json(experiment.as_dict())

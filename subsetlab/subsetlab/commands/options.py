@@ -37,7 +37,9 @@ Solvers = Annotated[
 Plugins = Annotated[
     list[str] | None,
     Option(
-        metavar="FILE.py:FUNCTION", help="A solver in a file, named as its function. Repeatable."
+        metavar="FILE.py:FUNCTION",
+        help="A solver in a file, named as its function. Repeatable.",
+        rich_help_panel="Your own solver",
     ),
 ]
 DryRun = Annotated[bool, Option("--dry-run", help="Only count the work.")]
@@ -61,7 +63,7 @@ Literal_ = Annotated[
 ]
 
 
-def listed(values: list[str] | None) -> list[str] | None:
+def names(values: list[str] | None) -> list[str] | None:
     """A flag may be repeated or hold a list, as in `--solvers fs,sfs2`."""
     if values is None:
         return None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 from typer import Argument, Option
 
 from subsetlab.commands import options
+from subsetlab.commands.console import tell
 from subsetlab_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +37,6 @@ def predict(
     """Write a table's rows as CSV, with a saved model's prediction for each."""
     import numpy as np
 
-    from subsetlab.commands.fit_output import tell
     from subsetlab_core.wording import counted
     from subsetlab_fitting.saved import SavedModel
     from subsetlab_tables.design.new_rows import read_new_rows
@@ -60,7 +60,7 @@ def predict(
         notes.append(
             f"Each prediction is the probability that {saved.target} is {saved.classes[1]!r}."
         )
-    tell(notes, ())
+    tell(notes)
     with warnings.catch_warnings(record=True, action="always") as caught:
         predictions = saved.predict(cells)
     cautions = [str(each.message) for each in caught or ()]
@@ -69,17 +69,17 @@ def predict(
             f"No prediction for {counted(lost, 'row')} with a gap or an infinite value "
             "in a model's column."
         )
-    tell((), cautions)
+    tell(warnings=cautions)
     if out is None:
         _write(sys.stdout, written, predictions)
         return
     with out.open("w", encoding="utf-8", newline="") as stream:
         _write(stream, written, predictions)
-    tell([f"Wrote {counted(len(written), 'row')} to {out}."], ())
+    tell([f"Wrote {counted(len(written), 'row')} to {out}."])
 
 
 def _write(stream: TextIO, rows: "pd.DataFrame", predictions: "Floats") -> None:
-    from subsetlab_experiments.report.export import csv_cell
+    from subsetlab_experiments.report.result_table import csv_cell
     from subsetlab_tables.column_names import unique_names
     from subsetlab_tables.text.cells import is_number
 

@@ -31,7 +31,7 @@ def results(
         if csv:
             sys.stdout.buffer.write(experiment.read("runs.csv"))
         else:
-            print_summary(experiment, options.listed(by) or [])
+            print_summary(experiment, options.names(by) or [])
         print_warnings(experiment)
         if experiment.counts["failed"] and not csv:
             print_failures(experiment)

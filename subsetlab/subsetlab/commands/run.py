@@ -74,7 +74,7 @@ def run(
     )
     if sbatch is not None and not slurm:
         raise InputError("it needs --slurm N", "--sbatch")
-    study = load_study(spec, options.listed(solvers), settings)
+    study = load_study(spec, options.names(solvers), settings)
     warn_if_unused(
         register_plugins(plugin), [each.name for each in study.spec.solvers], "--solvers +"
     )

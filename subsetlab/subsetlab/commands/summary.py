@@ -50,7 +50,7 @@ def print_count(spec: "Spec", settings: "Settings", *, json: bool = False) -> No
 
 def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
     """With held-out data it is the tuned table, and otherwise, without groups, the ranking."""
-    from subsetlab_experiments.report.export import MISSING, rounded
+    from subsetlab_experiments.report.result_table import MISSING, rounded
 
     problems = experiment.spec["problems"]
     held_out = [bool(problem.get("holdout") or problem.get("split")) for problem in problems]
@@ -77,7 +77,7 @@ def print_summary(experiment: "subsetlab.Experiment", by: list[str]) -> None:
 
 
 def _print_tuned(experiment: "subsetlab.Experiment", by: list[str]) -> None:
-    from subsetlab_experiments.report.export import MISSING, rounded
+    from subsetlab_experiments.report.result_table import MISSING, rounded
 
     text = experiment.read("tables/tuned.csv", by=by or None).decode()
     header, *rows = csv.reader(io.StringIO(text))

@@ -1,7 +1,7 @@
 """From a table to the X and y of a regression."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from subsetlab_core.errors import InputError, suggestion
-from subsetlab_core.wording import counted, listed, quoted
-from subsetlab_tables.column_kinds import ColumnInfo, describe
+from subsetlab_core.wording import counted, quoted
+from subsetlab_tables.column_kinds import describe
 from subsetlab_tables.column_names import find_name
 from subsetlab_tables.design.cautions import code_cautions, number_cautions, spelling_cautions
 from subsetlab_tables.design.coding import GAP_LEVEL, Coding
@@ -20,8 +20,14 @@ from subsetlab_tables.design.factors import asked_baselines, commonest, dummy_no
 from subsetlab_tables.design.grouping import named_terms, term_labels, terms_by_name
 from subsetlab_tables.design.modelling import Modelling
 from subsetlab_tables.design.relearning import Cells, median
+from subsetlab_tables.design.roles import (
+    barred_columns,
+    find_target,
+    response_of,
+    usable_predictors,
+)
 from subsetlab_tables.design.terms import drop_redundant, plain_terms, products
-from subsetlab_tables.design.transform import Feature, Term, Transform, design_matrix
+from subsetlab_tables.design.transform import Term, Transform, design_matrix
 from subsetlab_tables.size_limit import BYTES_PER_CELL, DEFAULT_MAX_BYTES, check_size
 from subsetlab_tables.table import Table
 
@@ -85,9 +91,9 @@ def prepare(
     if expand not in (None, "quadratic"):
         raise InputError(f"{expand!r} is unknown; {suggestion(expand, ['quadratic'])}", "expand")
     columns: dict[str, pd.Series] = dict(table.frame.items())
-    target = _find_target(target, columns)
+    target = find_target(target, columns)
     weights = None if weights is None else find_name(weights, columns, "weights")
-    barred = _barred(columns, target, weights, exclude)
+    barred = barred_columns(columns, target, weights, exclude)
     baselines = asked_baselines(modelling.baseline, columns)
     infos = [describe(name, column) for name, column in columns.items() if name not in barred]
     keeps_constants = keep_redundant or not modelling.fit_intercept
@@ -95,13 +101,15 @@ def prepare(
     def levels_in(name: str, column: pd.Series) -> tuple[str, ...]:
         return ordered_levels(column, table.orders.get(name, ()), baselines.get(name))
 
-    response, target_levels, notes = _response(target, columns[target], levels_in)
-    predictors = _predictors(infos, columns, keeps_constants, fills=modelling.missing == "fill")
+    response, target_levels, notes = response_of(target, columns[target], levels_in)
+    predictors = usable_predictors(
+        infos, columns, keeps_constants, fills=modelling.missing == "fill"
+    )
     used = {name: columns[name] for name in (target, *predictors)}
     if weights is not None:
         used[weights] = checked_weights(weights, columns[weights])
     keep, fills, warnings = usable_rows(used, predictors, weights, table.markers, modelling)
-    predictors = _predictors(infos, columns, keeps_constants, fills=fills)
+    predictors = usable_predictors(infos, columns, keeps_constants, fills=fills)
     unusable = {info.name: info.remark for info in infos if info.name not in predictors}
     warnings += [f"Left out {name}: {remark}." for name, remark in unusable.items()]
     warnings += code_cautions(
@@ -171,17 +179,6 @@ def prepare(
     )
 
 
-def _barred(
-    columns: Collection[str], target: str, weights: str | None, exclude: Iterable[str]
-) -> dict[str, str]:
-    """The columns that are no predictors, each with the reason."""
-    excluded = {find_name(name, columns, "exclude") for name in exclude}
-    if target in excluded or target == weights:
-        raise InputError(f"{target!r} is the target", "weights" if target == weights else "exclude")
-    barred = dict.fromkeys(excluded, "it is excluded") | {target: "it is the target"}
-    return barred if weights is None else barred | {weights: "it holds the weights"}
-
-
 def _whole_factors(
     levels: Collection[str], columns: Collection[str], modelling: Modelling
 ) -> set[str]:
@@ -220,50 +217,6 @@ def _terms(
         terms += products(terms, reserved, whole)
     _check_design_size(rows, len(terms), max_bytes, None)
     return terms, notes
-
-
-def _find_target(target: str | None, names: Collection[str]) -> str:
-    if target is None and not {"y", "Y"} & set(names):
-        raise InputError(f"name the column to predict; choose from {listed(names)}", "target")
-    return find_name("y" if target is None else target, names, "target")
-
-
-def _predictors(
-    infos: Sequence[ColumnInfo], columns: Mapping[str, pd.Series], constants: bool, fills: bool
-) -> dict[str, None]:
-    """The usable columns, in order. Gaps in the others drop no rows."""
-    usable: dict[str, None] = {}
-    for info in infos:
-        if info.kind == "mixed":
-            raise InputError(
-                f"column {info.name!r}: {info.remark}. Correct it, list it in the option na if it "
-                "means 'missing', or name the column in exclude or categorical"
-            )
-        is_numeric = columns[info.name].dtype.kind == "f"
-        is_wanted = constants if is_numeric else fills and info.missing  # Gaps are a second level.
-        if info.kind in ("numeric", "text") or (info.kind == "constant" and is_wanted):
-            usable[info.name] = None
-    return usable
-
-
-def _response(
-    name: str, column: pd.Series, levels_in: Callable[[str, pd.Series], tuple[str, ...]]
-) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
-    """The target as numbers and, if it is text, its two levels and a note that names them."""
-    info = describe(name, column)
-    if info.kind == "empty":
-        raise InputError(f"column {name!r} has no values", "target")
-    if column.dtype.kind == "f":
-        return column.to_numpy(), (), []
-    if info.kind == "mixed":
-        advice = "Correct it, or list it in the option na if it means 'missing'"
-        raise InputError(f"column {name!r}: {info.remark}. {advice}", "target")
-    levels = levels_in(name, column.dropna())
-    if len(levels) != 2:
-        reason = f"column {name!r} must hold numbers, or text with two values ({info.remark})"
-        raise InputError(reason, "target")
-    note = f"The target {name} is 0 for {quoted(levels[0])} and 1 for {quoted(levels[1])}."
-    return Feature(name, levels[1]).values(column), levels, [note]
 
 
 def _check_design_size(rows: int, terms: int, max_bytes: int, field: str | None) -> None:

@@ -26,10 +26,11 @@ class Layout:
     def positions(self, wanted: Sequence[str]) -> set[int]:
         """Where the columns with these names may be. `tidy` reports a name that none has."""
         names = unique_names([clean_text(name) for name in self.names])
+        places = {name: j for j, name in enumerate(names)}
         found = set()
         for name in wanted:
             with suppress(InputError):
-                found.add(names.index(find_name(name, names, "")))
+                found.add(places[find_name(name, places, "")])
             # Nameless columns are numbered only when it is known which of them are empty.
             if re.fullmatch(r"[Vv]\d+", name):
                 found |= {j for j, given in enumerate(self.names) if not given}

@@ -45,7 +45,7 @@ assert not recorder.buffer
 """
 
 SOLVE_AND_LOOK = """
-from subsetlab_solvers.execution import solve
+from subsetlab_solvers.solving import solve
 from subsetlab_solvers.runtime.warmup import is_compiled
 solution = solve([[1, 0, 1], [0, 1, 3], [1, 5, 2], [4, 0, 0]], [1, 1, 6, 4], 2, "fs")
 print(solution.support, is_compiled("fs"))

@@ -1,16 +1,13 @@
-"""What `fit` prints and draws."""
+"""What `fit` prints for people."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
-from pathlib import Path
+from collections.abc import Sequence
 
 from rich.table import Table
 
-from subsetlab.commands.console import err, out, plain_table, print_json
-from subsetlab_core.errors import InputError
+from subsetlab.commands.console import out, plain_table
 from subsetlab_core.wording import counted
-from subsetlab_fitting.criteria import LABELS, loss
+from subsetlab_fitting.criteria import LABELS, cost
 from subsetlab_fitting.models import Model, Selection, Validation
 from subsetlab_solvers.registry import get_solver
 from subsetlab_tables.design.prepare import Design
@@ -18,56 +15,6 @@ from subsetlab_tables.design.prepare import Design
 # A larger model is shown by how it differs from the one above it.
 _MOST_SPELLED_OUT = 6
 _RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio"}
-
-
-def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
-    for note in notes:
-        err.print(note, style="dim")
-    for warning in warnings:
-        err.print(f"Warning: {warning}", style="yellow")
-
-
-def print_document(selection: Selection, design: Design, notes: Sequence[str]) -> None:
-    document = {
-        "target": design.target,
-        "n": len(design.y),
-        "p": len(design.columns),
-        "notes": notes,
-        "warnings": [*design.warnings, *selection.warnings],
-        "criterion": selection.criterion,
-        "selected_k": selection.chosen.k,
-        "ridge": selection.ridge,
-        "family": selection.family,
-        "models": [
-            {
-                "k": model.k,
-                **_described(model, design),
-                "lower_bound": model.lower_bound,
-                "alternatives": [_described(other, design) for other in model.alternatives],
-            }
-            for model in selection.models
-        ],
-    }
-    if selection.validation:
-        scores = asdict(selection.validation)
-        document["validation"] = scores | scores.pop("more")
-    print_json(document)
-
-
-def _described(model: Model, design: Design) -> dict[str, object]:
-    return {
-        "columns": [design.columns[j] for j in model.support],
-        "terms": model.terms,
-        "coef": model.coef.tolist(),
-        "intercept": model.intercept,
-        "rss": model.rss,
-        "r2": model.r2,
-        "optimal": model.optimal,
-        "score": model.score,
-        "objective": model.objective,
-        "deviance": model.deviance,
-        "separated": model.separated,
-    }
 
 
 def print_tables(selection: Selection, design: Design, solver: str) -> None:
@@ -94,7 +41,7 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     quality = f"deviance = {chosen.deviance:.8g}, which is {chosen.r2:.1%} below the empty model's"
     quality = f"R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}" if is_plain else quality
     out.print(f"\n{heading}k = {chosen.k}, {ridge}{quality}")
-    least = min(selection.models, key=lambda model: loss(selection.criterion, model.score))
+    least = min(selection.models, key=lambda model: cost(selection.criterion, model.score))
     if least.k > chosen.k:
         out.print(f"The error is lower at k = {least.k}, but that may be noise.")
     if held_out := selection.validation:
@@ -106,23 +53,13 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     if chosen.alternatives:
         out.print(_closeness(chosen, len(design.y), is_plain))
         favourite = min(
-            chosen, *chosen.alternatives, key=lambda m: loss(selection.criterion, m.score)
+            chosen, *chosen.alternatives, key=lambda m: cost(selection.criterion, m.score)
         )
         if favourite is not chosen:
             changes = " ".join(_changes(favourite.terms, chosen.terms))
             out.print(f"A runner-up scores better by {LABELS[selection.criterion]}: {changes}.")
     out.print()
     out.print(_coefficient_table(chosen, design, _RATIOS.get(selection.family)))
-
-
-def save_plot(selection: Selection, design: Design, path: Path) -> None:
-    from subsetlab_fitting.figure import path_figure
-
-    try:
-        path_figure(selection, design.labels, design.target).savefig(path, dpi=150)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}", "plot") from None
-    err.print(f"Drew the path in {path}.", style="dim")
 
 
 def _path_table(selection: Selection) -> Table:

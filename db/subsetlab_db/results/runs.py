@@ -7,11 +7,12 @@ import pandas as pd
 from sqlalchemy import Connection, func, select
 from sqlalchemy.orm import aliased
 
-from subsetlab_db import experiments, known, records
+from subsetlab_db import experiments, records
 from subsetlab_db.errors import NotFoundError
-from subsetlab_db.filters import Query, RunFilter, matching
 from subsetlab_db.models import Instance, Run
 from subsetlab_db.records import Page
+from subsetlab_db.results import known
+from subsetlab_db.results.filters import Query, RunFilter, matching
 from subsetlab_experiments.analysis import relative_gap
 from subsetlab_experiments.analysis.known import with_known
 from subsetlab_experiments.analysis.sweeps import entry_table, swept_axes

@@ -3,90 +3,54 @@
 import shlex
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from subsetlab.commands import options
+from subsetlab.commands.console import tell
 from subsetlab.commands.plugins import register_plugins, warn_if_unused
 from subsetlab_core.errors import InputError
 
 if TYPE_CHECKING:
+    from subsetlab_fitting.models import Selection
     from subsetlab_tables.design.prepare import Design
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
-_CHOOSING = "Search and choice"
 _FLATTERING = (
-    "With no more rows than columns, some subset fits these rows by chance, so the R² shown "
+    "With no more rows than columns, some subset fits these rows by chance, so the fit shown "
     "flatters it. --ridge auto usually predicts better, and --validate measures how well."
 )
 
 
-def _choosing(description: str, *flags: str, metavar: str) -> Any:
-    return Option(*flags, help=description, metavar=metavar, rich_help_panel=_CHOOSING)
+_modelling = partial(Option, rich_help_panel="Columns and rows")
+_choosing = partial(Option, rich_help_panel="Search and choice")
 
 
 def fit(
     file: Annotated[Path, Argument(metavar="FILE", help="CSV, xlsx, Parquet, RData, …")],
     target: Annotated[str | None, Option(metavar="COL", help="The column to predict.")] = None,
+    k: Annotated[
+        str, Option("-k", "--k", metavar="SIZES", help="The sizes: 5, 0..10, 3,5 or auto.")
+    ] = "auto",
     family: Annotated[
         str | None,
         Option(metavar="NAME", help="binomial for yes/no, poisson for counts (default: gaussian)."),
     ] = None,
-    include: Annotated[
-        list[str] | None, Option(metavar="COLS", help="Columns in every model; they count in k.")
-    ] = None,
     exclude: Annotated[
         list[str] | None, Option(metavar="COLS", help="Columns to leave out, as in id,date.")
-    ] = None,
-    weights: Annotated[
-        str | None, Option(metavar="COL", help="A column of observation weights.")
-    ] = None,
-    expand: Annotated[
-        str | None, Option(metavar="quadratic", help="Add all squares and products.")
     ] = None,
     whole_factors: Annotated[
         bool, Option("--whole-factors", help="A text column's dummies enter together, as one.")
     ] = False,
-    group: Annotated[
-        list[str] | None, Option(metavar="NAME=COLS", help="Columns that enter as one. Repeatable.")
-    ] = None,
-    baseline: Annotated[
-        list[str] | None, Option(metavar="COL=LEVEL", help="The level with no dummy. Repeatable.")
-    ] = None,
-    missing: Annotated[
-        str, Option(metavar="auto|drop|fill", help="Drop the rows with gaps, or fill the gaps.")
-    ] = "auto",
-    no_intercept: Annotated[bool, Option("--no-intercept", help="Fit through the origin.")] = False,
-    k: Annotated[
-        str, _choosing("The sizes: 5, 0..10, 3,5 or auto.", "-k", "--k", metavar="SIZES")
-    ] = "auto",
-    top: Annotated[int, _choosing("Give the N best sets of each size.", metavar="N")] = 1,
-    criterion: Annotated[
-        str | None,
-        _choosing("bic, ebic, aic, cp, adjr2 or cv (default: bic; ebic if wide).", metavar="NAME"),
-    ] = None,
     ridge: Annotated[
-        str, _choosing("Shrink the coefficients by λ; auto chooses λ and k.", metavar="λ|auto")
+        str, Option(metavar="λ|auto", help="Shrink the coefficients by λ; auto chooses λ and k.")
     ] = "0",
     validate: Annotated[
-        bool,
-        Option(
-            "--validate",
-            help="Score the whole procedure on held-out rows.",
-            rich_help_panel=_CHOOSING,
-        ),
+        bool, Option("--validate", help="Score the whole procedure on held-out rows.")
     ] = False,
-    folds: Annotated[int, _choosing("The folds of cross-validation.", metavar="N")] = 10,
-    solver: Annotated[str, _choosing("exact tries harder for a proof.", metavar="NAME")] = "auto",
-    plugin: options.Plugins = None,
-    time_limit: Annotated[
-        float | None,
-        _choosing("For the whole search (default: none; 60 for exact).", metavar="SECONDS"),
-    ] = None,
-    seed: Annotated[int, _choosing("For the solver and the folds.", metavar="N")] = 0,
-    jobs: Annotated[int, _choosing("Cores for sizes and folds; -1 for all.", metavar="N")] = 1,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the path as .png, .svg or .pdf.")
     ] = None,
@@ -94,6 +58,48 @@ def fit(
         Path | None, Option(metavar="FILE", help="Write the chosen model as JSON, for `predict`.")
     ] = None,
     json: options.Json = False,
+    include: Annotated[
+        list[str] | None,
+        _modelling(metavar="COLS", help="Columns in every model; they count in k."),
+    ] = None,
+    group: Annotated[
+        list[str] | None,
+        _modelling(metavar="NAME=COLS", help="Columns that enter as one. Repeatable."),
+    ] = None,
+    baseline: Annotated[
+        list[str] | None,
+        _modelling(metavar="COL=LEVEL", help="The level with no dummy. Repeatable."),
+    ] = None,
+    missing: Annotated[
+        str, _modelling(metavar="auto|drop|fill", help="Drop the rows with gaps, or fill the gaps.")
+    ] = "auto",
+    weights: Annotated[
+        str | None, _modelling(metavar="COL", help="A column of observation weights.")
+    ] = None,
+    expand: Annotated[
+        str | None, _modelling(metavar="quadratic", help="Add all squares and products.")
+    ] = None,
+    no_intercept: Annotated[
+        bool, _modelling("--no-intercept", help="Fit through the origin.")
+    ] = False,
+    top: Annotated[int, _choosing(metavar="N", help="Give the N best sets of each size.")] = 1,
+    criterion: Annotated[
+        str | None,
+        _choosing(
+            metavar="NAME", help="bic, ebic, aic, cp, adjr2 or cv (default: bic; ebic if wide)."
+        ),
+    ] = None,
+    folds: Annotated[int, _choosing(metavar="N", help="The folds of cross-validation.")] = 10,
+    solver: Annotated[
+        str, _choosing(metavar="NAME", help="exact tries harder for a proof.")
+    ] = "auto",
+    time_limit: Annotated[
+        float | None,
+        _choosing(metavar="SECONDS", help="For the whole search (default: none; 60 for exact)."),
+    ] = None,
+    seed: Annotated[int, _choosing(metavar="N", help="For the solver and the folds.")] = 0,
+    jobs: Annotated[int, _choosing(metavar="N", help="Cores for sizes and folds; -1 for all.")] = 1,
+    plugin: options.Plugins = None,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
     thousands: options.Thousands = None,
@@ -105,8 +111,9 @@ def fit(
     literal: options.Literal_ = None,
 ) -> None:
     """Find the best columns of a table for predicting one of them."""
-    from subsetlab.commands import fit_output
-    from subsetlab.commands.fit_progress import watching
+    from subsetlab.commands.fit.document import print_document
+    from subsetlab.commands.fit.progress import watching
+    from subsetlab.commands.fit.tables import print_tables
     from subsetlab_fitting.inputs import Options, Sample
     from subsetlab_fitting.selection import requested_sizes, select
     from subsetlab_tables.design.modelling import Modelling
@@ -140,11 +147,11 @@ def fit(
         sheet=sheet,
         na=na,
         categorical=categorical,
-        literal=options.listed(literal),
+        literal=options.names(literal),
     )
     table = read_table(file, file.name, reading)
     # Told at once: how the file was read is often the reason that a column is not found.
-    fit_output.tell(table.notes, ())
+    tell(table.notes)
     columns = table.frame.columns
     groups = _pairs(group, (), "group", "NAME=COLS")
     modelling = Modelling(
@@ -169,13 +176,13 @@ def fit(
     del table  # The design has its own copy of the numbers.
     sample = Sample.of(design, "gaussian" if family is None else family.strip().lower())
     notes += (remarks := _about_target(design, family and sample.family))
-    fit_output.tell([*design.notes, *remarks], design.warnings)
+    tell([*design.notes, *remarks], design.warnings)
 
     with watching(solver) as observer:
         selection = select(sample, search, observer)
     if len(design.columns) >= len(design.y) and not search.ridge:
         selection = replace(selection, remarks=[*selection.remarks, _FLATTERING])
-    fit_output.tell((), selection.warnings)
+    tell(warnings=selection.warnings)
     if save:
         from subsetlab_fitting.saved import SavedModel
 
@@ -188,13 +195,23 @@ def fit(
             design.classes if sample.family == "binomial" else (),
         )
         model.write(save)
-        fit_output.tell([f"Saved the model in {save}."], ())
+        tell([f"Saved the model in {save}."])
     if json:
-        fit_output.print_document(selection, design, notes)
+        print_document(selection, design, notes)
     else:
-        fit_output.print_tables(selection, design, solver)
+        print_tables(selection, design, solver)
     if plot:
-        fit_output.save_plot(selection, design, plot)
+        _draw(selection, design, plot)
+
+
+def _draw(selection: "Selection", design: "Design", path: Path) -> None:
+    from subsetlab_fitting.figure import path_figure
+
+    try:
+        path_figure(selection, design.labels, design.target).savefig(path, dpi=150)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}", "plot") from None
+    tell([f"Drew the path in {path}."])
 
 
 def _about_target(design: "Design", family: str | None) -> list[str]:

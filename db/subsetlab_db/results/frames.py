@@ -6,9 +6,9 @@ import pandas as pd
 from sqlalchemy import Connection, Text, cast, exists, func, select, tuple_
 
 from subsetlab_core.outcome import HELD_OUT_MEASURES
-from subsetlab_db.filters import Query
 from subsetlab_db.models import Environment, Instance, Run
-from subsetlab_db.runs import AXIS_COLUMNS, entries
+from subsetlab_db.results.filters import Query
+from subsetlab_db.results.runs import AXIS_COLUMNS, entries
 from subsetlab_experiments import report
 from subsetlab_experiments.analysis.sweeps import entry_table
 

@@ -1,0 +1,1 @@
+"""The queries that read an experiment's runs, or take them over."""
