@@ -130,7 +130,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["cancer", "grid", "leukemia", "tall"])
     parser.add_argument("file", type=Path, nargs="?")
-    parser.add_argument("--seed", type=int, default=100, help="The grid's first.")
+    parser.add_argument("--seed", type=int, default=200, help="The grid's first.")
     options = parser.parse_args()
     use_one_core()
     warnings.simplefilter("ignore")

@@ -43,7 +43,7 @@ def test_validation_picks_among_sizes_sweeps_and_a_solvers_own_ridges(api):
     runs = pd.DataFrame(items(api, "1/runs?limit=1000"))
     assert set(runs["ridge"][runs["method"] == "fs-ridge"]) == {0.1, 1}
     rows = items(api, "1/tuned?by=snr")
-    assert len(rows) == 6
+    assert [row["method"] for row in rows] == ["fs", "lasso", "fs-ridge"] * 2
     for row in rows:
         own = runs[(runs["method"] == row["method"]) & (runs["snr"] == row["group"]["snr"])]
         picked = own.sort_values("validation_error", kind="stable").drop_duplicates("replicate")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, Text, cast, exists, func, select, tuple_
 
@@ -43,6 +44,9 @@ def frame(connection: Connection, experiment_id: int, thinned: bool = False) -> 
     axes = _table(connection, instances.filter_by(experiment_id=experiment_id))
     runs = runs.astype({column.key: float for column in numbers})
     axes = axes.astype({"holdout": bool})
+    if thinned:  # Or the order in which solvers first appear would depend on their best k.
+        places = runs["solver"].map({label: at for at, label in enumerate(labels["solver"])})
+        runs = runs.iloc[np.lexsort((places, runs["instance_id"]))]
     return runs.merge(axes, on="instance_id").merge(labels, on="solver")
 
 

@@ -34,7 +34,7 @@ def reweighted(problem: Problem, columns: Indices, fit: Optimum) -> tuple[Produc
     )
     _, residuals, variances = problem.loss.rows(target.y, fit.eta)
     # With weights that average 1, columns keep about their unit length.
-    unit = float(variances.mean()) + problem.ridge + 1e-300
+    unit = float(variances.sum()) / len(variances) + problem.ridge + 1e-300
     weights, ridge = variances / unit, problem.ridge / unit
     response = target.roots * (weights * fit.eta + residuals / unit)
     left = np.concatenate([Xt[columns] * weights, fixed * weights, response[None]])

@@ -14,7 +14,7 @@ from subsetlab_solvers.stepwise.neighbours import DOUBT, Neighbours, estimate, f
 # At an effort of 1, a search takes this many products, but its steps stay within these limits.
 _PRODUCTS, _STEPS = 6e8, (100, 4000)
 # The same where each step goes over all the rows again.
-_ROW_PRODUCTS, _REFITTED_STEPS = 1e8, (10, 500)
+_ROW_PRODUCTS, _REFITTED_STEPS = 1e8, (10, 400)
 _AGREEMENTS, _AGREEMENTS_PER_RIVAL = 10, 3
 _PATIENCE, _MOST_REPLACED = 6, 8
 _REFITS = 2
@@ -32,7 +32,8 @@ def search_groups(
     patience, enough = _PATIENCE, max(effort, 1) * _AGREEMENTS
     if problem.loss:  # Steps are dear, so walks are short and stop where an earlier one did.
         budget = effort * np.clip(_ROW_PRODUCTS / (problem.plain.n * problem.p), *_REFITTED_STEPS)
-        patience, enough = patience // 2, enough / (2 if problem.is_tall else 1)
+        # On wide data, the walks of a small set agree quickly and often by chance.
+        patience, enough = patience // 2, enough * (0.4 if problem.is_tall else max(1, 6 / k))
     random, steps, agreements = np.random.default_rng(control.seed), 0, 0
     while len(members) == k < count and steps < budget and best.best.rss > PERFECT:
         known, shunned = (ends, best.best.groups) if problem.loss else ((), ())
@@ -51,7 +52,7 @@ def search_groups(
         kept = random.permutation(best.best.groups)[
             random.integers(1, min(k, _MOST_REPLACED)) + 1 :
         ]
-        others = random.permutation(np.setdiff1d(np.arange(count), kept))
+        others = random.permutation(np.delete(np.arange(count), kept))
         members = [*kept, *others[: k - len(kept)]]
     return Answer(best.support, "converged", steps)
 
