@@ -47,7 +47,7 @@ def select(sample: Sample, options: Options, observer: Observer | None = None) -
     observer, options = observer or Observer(), _checked(sample, options)
     seconds = time_allowed(options)
     if options.jobs > 1:  # Or each process would load the kernels again.
-        warm_up(get_solver(options.solver))
+        warm_up(get_solver(options.solver), sample.family)
     if not options.validate:
         return _select(sample, options, observer, seconds)
     selection = _select(sample, replace(options, validate=False), observer, seconds / 2)

@@ -115,7 +115,7 @@ def test_runners_up_are_the_next_best_sets(name, kind):
 
 @pytest.mark.parametrize(("n", "p", "ridge"), [(30, 14, 0), (10, 14, 0), (10, 220, 1), (90, 60, 0)])
 def test_the_trees_find_the_runners_up_without_help(n, p, ridge, monkeypatch):
-    monkeypatch.setattr(listing, "swaps", lambda problem, _: np.full((1, problem.p), np.inf))
+    monkeypatch.setattr(listing.Neighbours, "confirmed", lambda near, *_, **__: near.table + np.inf)
     monkeypatch.setattr(listing, "can_drop", lambda *_: p < 20)
     (X, y), k = correlated(n, p), 5 if p < 20 else 2
     solution = solve(X, y, k, "exact", n_best=15, ridge=ridge)

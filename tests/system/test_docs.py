@@ -45,8 +45,8 @@ def test_shell_examples(page, lab, service):
     script = blocks(page, "sh")
     if "curl" in script and not shutil.which("curl"):
         pytest.skip("curl is not installed")
-    if "Hitters.csv" in script:
-        shutil.copy(data_file("Hitters.csv"), lab.folder)
+    for name in {*re.findall(r"(?:Hitters|winequality-red|Ames)\.csv", script)}:
+        shutil.copy(data_file(name), lab.folder)
     (lab.folder / "study.yaml").write_text(blocks(page, "yaml"))
     env = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
     assert lab.run("-euc", script, program=["bash"], env=env, **service).returncode == 0

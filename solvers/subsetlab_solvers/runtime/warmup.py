@@ -1,6 +1,7 @@
 """Compiling kernels ahead of the runs that are timed, and telling people why they wait."""
 
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from itertools import product
 from pathlib import Path
@@ -22,13 +23,14 @@ from subsetlab_solvers.runtime.kernel import imported_by, stamp
 _ON_DEMAND = (
     "stepwise.neighbours",
     "stepwise.reweighting",
+    "tabu.grouped",
     "exact.group_tree",
     "glm.",
     "problem.likelihood",
 )
 
 
-def warm_up(solver: Solver) -> None:
+def warm_up(solver: Solver, family: str = "gaussian") -> None:
     """Compile or load every kernel that a run will use. A plug-in's own code is not called."""
     random = np.random.default_rng(0)
     control = Control(seed=0, expired=lambda: False, publish=lambda _: None)
@@ -38,11 +40,13 @@ def warm_up(solver: Solver) -> None:
     y = tall[:, 1:4].sum(axis=1) + 0.1 * random.standard_normal(24)
     tall[:, 0] += 2 * y
     cases = [(tall, [1, 2, 5], 0.0), (np.asfortranarray(tall[:8]), [1, 2, 5], 0.0)]
-    if solver.traits.proves:  # With this many columns, a proof goes tile by tile.
+    if family != "gaussian":
+        cases, y = [(tall, [2], 0.1)], 1.0 * (y > 0)
+    elif solver.traits.proves:  # With this many columns, a proof goes tile by tile.
         wide = random.standard_normal((24, 130))
         cases += [(wide, [2, 3], 0.0), (wide, [4], 3.0)]
     for X, sizes, ridge in cases:
-        problem = with_ridge(Problem(X, y[: len(X)]), ridge)
+        problem = with_ridge(Problem(X, y[: len(X)], family=family), ridge)
         score(problem, np.arange(2))
         if not solver.refusal(*X.shape):
             for values, k in product(settings, sizes):
@@ -58,9 +62,11 @@ def is_compiled(name: str) -> bool:
     return all(_is_cached(m) for m in modules if not m.partition(".")[2].startswith(_ON_DEMAND))
 
 
-def announcing_compilation() -> AbstractContextManager[None]:
-    """If a kernel has to be compiled meanwhile, say so on a terminal, once for the process."""
-    return event.install_listener("numba:compile", _NOTICE)
+def announcing_compilation(
+    tell: Callable[[str], None] | None = None,
+) -> AbstractContextManager[None]:
+    """If a kernel has to be compiled meanwhile, say so once: by default, only on a terminal."""
+    return event.install_listener("numba:compile", _Notice(tell) if tell else _NOTICE)
 
 
 def _is_cached(module: str) -> bool:
@@ -71,15 +77,21 @@ def _is_cached(module: str) -> bool:
 
 
 class _Notice(event.Listener):
-    given = False
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell, self._is_given = tell, False
 
     def on_start(self, _: event.Event) -> None:
-        if not self.given and sys.stderr is not None and sys.stderr.isatty():
-            self.given = True
-            print("subsetlab: compiling the solver, on first use only…", file=sys.stderr)
+        if not self._is_given:
+            self._is_given = True
+            self._tell("Compiling the solver, on first use only…")
 
     def on_end(self, _: event.Event) -> None:
         """No closing message is needed, as the result follows."""
 
 
-_NOTICE = _Notice()
+def _on_a_terminal(text: str) -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print(f"subsetlab: {text}", file=sys.stderr)
+
+
+_NOTICE = _Notice(_on_a_terminal)

@@ -52,22 +52,20 @@ class Neighbours:
         if not self._problem.loss:
             return self.table
         estimates, exact = self.table.ravel(), np.full(self.table.shape, np.inf)
-        count, least = min(count, len(estimates)), np.inf
-        lowest = np.sort(np.argpartition(estimates, count - 1)[:count])
-        for at in lowest[np.argsort(estimates[lowest], kind="stable")].tolist():
-            if estimates[at] < np.inf:
-                place, group = divmod(at, len(exact[0]))
-                members = self._members.tolist()
-                members[place : place + self._swapping] = [group]
-                fit = optimum(
-                    self._problem,
-                    self._problem.groups.columns(members),
-                    self.fit.eta,
-                    tolerance=_REFIT_TOLERANCE,
-                    high=least if only_best else np.inf,
-                )
-                self.refits[place, group] = fit
-                exact[place, group], least = fit.objective, min(least, fit.objective)
+        least = np.inf
+        for at in _lowest(estimates, count).tolist():
+            place, group = divmod(at, len(exact[0]))
+            members = self._members.tolist()
+            members[place : place + self._swapping] = [group]
+            fit = optimum(
+                self._problem,
+                self._problem.groups.columns(members),
+                self.fit.eta,
+                tolerance=_REFIT_TOLERANCE,
+                high=least if only_best else np.inf,
+            )
+            self.refits[place, group] = fit
+            exact[place, group], least = fit.objective, min(least, fit.objective)
         return exact
 
     def _table(self, products: Products) -> tuple[Floats, float]:
@@ -126,6 +124,20 @@ def _diagonal_blocks(problem: Problem) -> Floats:
         vectors = problem.stacked(columns := groups.columns([group]))[:-1]
         blocks[columns, : len(columns)] = vectors @ vectors.T
     return blocks
+
+
+@kernel
+def _lowest(values: Floats, count: int) -> Indices:
+    """The places of the lowest values, in rising order and the first of equals first."""
+    places, kept = np.zeros(count, np.int64), np.full(count, np.inf)
+    for at, value in enumerate(values):
+        if value < kept[-1]:
+            rank = count - 1
+            while rank and value < kept[rank - 1]:
+                places[rank], kept[rank] = places[rank - 1], kept[rank - 1]
+                rank -= 1
+            places[rank], kept[rank] = at, value
+    return places[kept < np.inf]
 
 
 @kernel

@@ -9,12 +9,13 @@ from subsetlab_solvers.contract import Answer, Control, Floats, Indices, Support
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
 from subsetlab_solvers.problem.ranking import Ranking
+from subsetlab_solvers.runtime.kernel import kernel
 from subsetlab_solvers.stepwise.neighbours import DOUBT, Neighbours, estimate, first_least
 
 # At an effort of 1, a search takes this many products, but its steps stay within these limits.
 _PRODUCTS, _STEPS = 6e8, (100, 4000)
 # The same where each step goes over all the rows again.
-_ROW_PRODUCTS, _REFITTED_STEPS = 1e8, (10, 400)
+_ROW_PRODUCTS, _REFITTED_STEPS = 1e8, (10, 500)
 _AGREEMENTS, _AGREEMENTS_PER_RIVAL = 10, 3
 _PATIENCE, _MOST_REPLACED = 6, 8
 _REFITS = 2
@@ -33,7 +34,7 @@ def search_groups(
     if problem.loss:  # Steps are dear, so walks are short and stop where an earlier one did.
         budget = effort * np.clip(_ROW_PRODUCTS / (problem.plain.n * problem.p), *_REFITTED_STEPS)
         # On wide data, the walks of a small set agree quickly and often by chance.
-        patience, enough = patience // 2, enough * (0.4 if problem.is_tall else max(1, 6 / k))
+        patience, enough = patience // 2, enough * (0.4 if problem.is_tall else max(1, 8 / k))
     random, steps, agreements = np.random.default_rng(control.seed), 0, 0
     while len(members) == k < count and steps < budget and best.best.rss > PERFECT:
         known, shunned = (ends, best.best.groups) if problem.loss else ((), ())
@@ -80,10 +81,9 @@ def walk_groups(
         if step == best_step and tuple(best) in known:
             break
         near = Neighbours(problem, members, swapping=True, fit=fit)
-        held, barred = np.flatnonzero(free_from[members] > step), np.flatnonzero(free_from > step)
-        _ban(near.table, held, barred, least - _TIE)
+        _ban(near.table, members, free_from, step, least - _TIE)
         if (table := near.confirmed(_REFITS)) is not near.table:
-            _ban(table, held, barred, least - _TIE)
+            _ban(table, members, free_from, step, least - _TIE)
         place, group = divmod(first_least(table), len(free_from))
         step += 1
         if table[place, group] == math.inf:
@@ -96,8 +96,10 @@ def walk_groups(
     return best, least, step
 
 
-def _ban(table: Floats, places: Indices, groups: Indices, limit: float) -> None:
-    for part in (places, slice(None)), (slice(None), groups):
-        values = table[part]
-        values[values > limit] = math.inf
-        table[part] = values
+@kernel
+def _ban(table: Floats, members: Indices, free_from: Indices, step: int, limit: float) -> None:
+    for group in range(len(free_from)):
+        for place in range(len(members)):
+            is_held = max(free_from[group], free_from[members[place]]) > step
+            if is_held and table[place, group] > limit:
+                table[place, group] = math.inf

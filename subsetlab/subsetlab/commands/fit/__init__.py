@@ -178,7 +178,7 @@ def fit(
     notes += (remarks := _about_target(design, family and sample.family))
     tell([*design.notes, *remarks], design.warnings)
 
-    with watching(solver) as observer:
+    with watching() as observer:
         selection = select(sample, search, observer)
     if len(design.columns) >= len(design.y) and not search.ridge:
         selection = replace(selection, remarks=[*selection.remarks, _FLATTERING])

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from subsetlab.commands.console import err
 from subsetlab_fitting.inputs import Observer
-from subsetlab_solvers.runtime.warmup import is_compiled
+from subsetlab_solvers.runtime.warmup import announcing_compilation
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_REDRAWS = 0.2
@@ -41,11 +41,10 @@ class _Progress(Observer):
 
 
 @contextmanager
-def watching(solver: str) -> Iterator[Observer]:
+def watching() -> Iterator[Observer]:
     """One changing line on a terminal; elsewhere, a line now and then."""
-    if not is_compiled(solver):
-        err.print("Compiling the solver, on first use only…")
     with ExitStack() as stack:
+        stack.enter_context(announcing_compilation(err.print))
         if err.is_terminal:
             status = stack.enter_context(err.status("Searching"))
             progress = _Progress(status.update, _SECONDS_BETWEEN_REDRAWS)
