@@ -9,9 +9,12 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 import pytest
+from sqlalchemy import update
 
 from local_api import local_api, work_off
+from subsetlab_db.models import Run
 from subsetlab_experiments.spec.files import load_spec
+from subsetlab_experiments.spec.solvers import current_code
 
 GRID = {"size": {"n": 30, "p": 8}, "k0": 3, "snr": [0.3, 5], "snr_definition": "population"}
 SOLVERS = [
@@ -95,6 +98,8 @@ def test_runs_are_reused_only_with_their_held_out_measures(service):
         submitted = service.post("/experiments?reuse=true", json=study(["fs"], holdout=holdout))
         assert submitted.json()["reused"] == reused
         work_off(service.database)
+        with service.database.write() as connection:
+            connection.execute(update(Run).values(code=current_code("fs")))
     assert items(service, "3/tuned") == items(service, "2/tuned") != []
 
 

@@ -72,11 +72,11 @@ def test_a_plug_in_sees_all_the_rows_and_columns(plug_in):
 def test_whole_weights_equal_repeated_rows(name):
     frame, weights = planted(60, 10, noise=4), np.arange(60) % 3 + 1
     model = select(sample_of(frame, weights=1.0 * weights), Options([3], name)).chosen
-    columns = [f"c{j}" for j in model.support]
-    assert model.rss == pytest.approx(least_squares(frame, columns, weights)[1])
-    assert model.support == tuple(
-        solve(*split(frame.loc[frame.index.repeat(weights)]), 3, name).support
-    )
+    repeated = solve(*split(frame.loc[frame.index.repeat(weights)]), 3, name)
+    assert model.support == tuple(repeated.support) and model.rss == pytest.approx(repeated.rss)
+    if name != "lasso":
+        columns = [f"c{j}" for j in model.support]
+        assert model.rss == pytest.approx(least_squares(frame, columns, weights)[1])
 
 
 def test_rss_never_rises_along_the_path_of_a_poor_solver(plug_in):

@@ -3,7 +3,7 @@ import pytest
 
 from fitting import brute_force, planted
 from subsetlab import Answer, InputError, Params, Problem, solve
-from subsetlab_solvers import execution
+from subsetlab_solvers import solving
 from subsetlab_solvers.execution import run_solver
 from subsetlab_solvers.registry import BUILT_IN, describe, get_solver
 from subsetlab_solvers.runtime.ledger import Supervisor
@@ -56,7 +56,7 @@ def test_a_plug_in_with_a_parameter_of_that_name_receives_it(monkeypatch):
     def plugin(problem, k, params: Own, control):
         return Answer([j + 1 for j in params.include])
 
-    monkeypatch.setattr(execution, "get_solver", lambda name: describe(name, plugin))
+    monkeypatch.setattr(solving, "get_solver", lambda name: describe(name, plugin))
     assert solve(X, y, 2, "own", include=[1]).support.tolist() == [2]
     assert solve(X, y, 2, "own", include=()).support.tolist() == []
     assert solve(X, y, 2, "own").support.tolist() == [6]

@@ -11,7 +11,7 @@ import pytest
 import real_problems
 from random_problems import correlated
 from subsetlab import Answer, InputError, Params, solve
-from subsetlab_solvers import execution
+from subsetlab_solvers import solving
 from subsetlab_solvers.registry import BUILT_IN, describe
 
 ABLE = [name for name, entry in BUILT_IN.items() if entry.traits.ridge]
@@ -111,7 +111,7 @@ def test_a_plug_in_is_refused_unless_the_ridge_is_its_own_parameter(monkeypatch)
         return Answer([0])
 
     solvers = {"own": own, "plain": plain}
-    monkeypatch.setattr(execution, "get_solver", lambda name: describe(name, solvers[name]))
+    monkeypatch.setattr(solving, "get_solver", lambda name: describe(name, solvers[name]))
     solution = solve(*correlated(20, 5), 2, "own", ridge=3)
     assert solution.support.tolist() == [3] and solution.objective == solution.rss
     with pytest.raises(InputError, match="plain cannot take a ridge"):

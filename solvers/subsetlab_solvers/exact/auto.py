@@ -5,6 +5,7 @@ import math
 from pydantic import Field
 
 from subsetlab_solvers.contract import Answer, Control, Params, Support
+from subsetlab_solvers.exact.deviance_tree import work_of_fit
 from subsetlab_solvers.exact.search import prove, quick_proof
 from subsetlab_solvers.linalg.tolerances import PERFECT
 from subsetlab_solvers.problem.problem import Problem
@@ -19,9 +20,8 @@ _FULL_WORK = 1e9
 _TOKEN_WORK = 4e6
 _ORDINARY, _ORDINARY_GROUPS = 48, 30
 _PERSPECTIVE_WORK = 1e8
-# Under another loss, the full amount is spent where there are at most so many sets.
-_LIKELIHOOD_WORK, _ORDINARY_SETS = 1e10, 300_000
-
+# Under another loss, the full amount is spent where it may do. Bounds save most among few columns.
+_LIKELIHOOD_WORK, _SAVING = 1e10, 4
 # With this many more columns than rows, bounds prune next to nothing.
 _EXCESS_COLUMNS = 8
 
@@ -41,8 +41,9 @@ def auto(problem: Problem, k: int, params: AutoParams, control: Control) -> Answ
     if found.stop_reason == "cpu_limit":
         return found
     if problem.loss:
-        is_near = math.comb(problem.groups.count, k) <= _ORDINARY_SETS
-        work = params.effort * _LIKELIHOOD_WORK / (1 if is_near else 20)
+        work, count = params.effort * _LIKELIHOOD_WORK, problem.groups.count
+        affordable = work / work_of_fit(problem.plain.n, k) * (_SAVING if count <= _ORDINARY else 1)
+        work /= 1 if math.comb(count, k) <= affordable else 20
         return prove(problem, k, found.support, control, dropping_work=work)
     if problem.is_grouped:
         allowance = _FULL_WORK * min(1.0, _ORDINARY_GROUPS / problem.groups.count) ** 4

@@ -23,7 +23,13 @@ from subsetlab_solvers.stepwise.neighbours import Neighbours
 _WORK_PER_FIT, _WORK_PER_ROW = 60_000, 250
 # A fit cannot be interrupted, so one for a bound may take at most this many products a step.
 _LARGEST_FIT = 2e9
+# A wider fit takes more steps, and costs more than trying each of its columns as the last one.
+_NARROW = 32
 _SLACK, _DUAL_ERROR = 1e-10, 1e-5
+
+
+def work_of_fit(n: int, width: int) -> int:
+    return _WORK_PER_FIT + n * (_WORK_PER_ROW + width**2 * (1 + width // _NARROW))
 
 
 def deviance_tree(problem: Problem, k: int, ranking: Ranking) -> Generator[int, None, bool]:
@@ -36,7 +42,7 @@ def deviance_tree(problem: Problem, k: int, ranking: Ranking) -> Generator[int, 
     def is_beyond(members: list[int], start: Floats) -> Generator[int, None, bool]:
         nonlocal work
         columns = groups.columns(members)
-        yield (work := work + _WORK_PER_FIT + n * (_WORK_PER_ROW + len(columns) ** 2))
+        yield (work := work + work_of_fit(n, len(columns)))
         limit = ranking.cutoff + _SLACK
         return optimum(problem, columns, start, low=limit, high=limit).bound > limit
 
@@ -48,7 +54,8 @@ def deviance_tree(problem: Problem, k: int, ranking: Ranking) -> Generator[int, 
         free = _hopeful(problem, fit, free, room, ranking.cutoff + _SLACK)
         free = free[np.argsort(near.table[0, free], kind="stable")]
         tails = np.cumsum(widths[free][::-1])[::-1] + widths[fixed].sum()
-        low, strong = int(np.sum(tails > widest)), len(free) - room + 1
+        most = widest if room > 1 else min(widest, _NARROW + widths[fixed].sum())
+        low, strong = int(np.sum(tails > most)), len(free) - room + 1
         while low < strong:
             middle = (low + strong) // 2
             if (yield from is_beyond([*fixed, *free[middle:]], fit.eta)):

@@ -99,10 +99,11 @@ def test_the_users_cache_is_used_and_renewed_when_an_imported_file_changes(tmp_p
 
 
 def test_compilation_is_announced_once_and_only_on_a_terminal(monkeypatch):
-    monkeypatch.setattr(warmup._NOTICE, "_is_given", False)
     monkeypatch.setattr(sys, "stderr", io.StringIO())
-    for terminal, notices in (False, 0), (True, 1), (True, 1):
+    for terminal, notices in (False, 0), (True, 1):
         sys.stderr.isatty = lambda terminal=terminal: terminal
-        with warmup.announcing_compilation():
-            numba.njit(lambda: 1)()
+        monkeypatch.setattr(warmup._NOTICE, "_is_given", False)
+        for _ in range(2):
+            with warmup.announcing_compilation():
+                numba.njit(lambda: 1)()
         assert sys.stderr.getvalue().count("Compiling") == notices
