@@ -10,6 +10,9 @@ demo: $(VENV)/.product
 	$(BIN)/subsetlab run quickstart --again
 
 # The tests start hundreds of processes, and each would compile the source if none may save bytecode.
+# They keep the cores busy, so more threads and drawing processes would only add work.
+test: export OMP_NUM_THREADS = 1
+test: export LOKY_MAX_CPU_COUNT = 1
 test: $(VENV)/.tools
 	@$(BIN)/python -m compileall -q $(wildcard */subsetlab*/)
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)

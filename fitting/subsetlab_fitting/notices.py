@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
+import numpy as np
+
 from subsetlab_core.wording import counted, listed
 from subsetlab_fitting.criteria import LABELS
 from subsetlab_fitting.cross_validation import CrossValidation
+from subsetlab_fitting.inputs import Sample
 from subsetlab_fitting.models import Model
 from subsetlab_fitting.path import PathSearch, Step
 from subsetlab_solvers.execution import SEPARATION
 
 _MOST_EXPLAINED = 5
+_FEW_ROWS = 10
 
 
 def about_columns(search: PathSearch, names: Sequence[str]) -> Iterator[str]:
@@ -92,8 +96,32 @@ def about_dispersion(
     is_by_formula = problem.family == "poisson" and criterion != "cv" and sizes > 1
     if is_by_formula and chosen.deviance > 2 * spare_rows > 0:
         yield (
-            f"The counts vary {chosen.deviance / spare_rows:,.1f} times as much as Poisson counts "
+            f"The counts vary {chosen.deviance / spare_rows:.3g} times as much as Poisson counts "
             f"would, so {LABELS[criterion]} lets in too many columns; the criterion cv does not."
+        )
+
+
+def about_weights(sample: Sample, criterion: str, sizes: int) -> Iterator[str]:
+    is_by_formula = sample.family == "binomial" and criterion != "cv" and sizes > 1
+    if is_by_formula and not 0.5 < sample.total_weight / len(sample.y) < 2:
+        yield (
+            f"The weights add up to {sample.total_weight:.6g}, and the deviance takes that as the "
+            "number of cases. If they are only relative, scale them to a mean of 1."
+        )
+
+
+def about_rare_values(sample: Sample, chosen: Model) -> Iterator[str]:
+    """Of single columns that differ from their usual value in only a few of many rows."""
+    if len(sample.y) < 20 * _FEW_ROWS or len(chosen.terms) < len(chosen.support):
+        return
+    columns = sample.X[:, list(chosen.support)]
+    counts = (columns != np.median(columns, axis=0)).sum(axis=0)
+    if rare := [
+        j for j, count in zip(chosen.support, counts, strict=True) if 0 < count < _FEW_ROWS
+    ]:
+        yield (
+            f"Chosen, but resting on under {_FEW_ROWS} rows each: {_named(rare, sample.names)}. "
+            "The model may predict far worse than it fits; cross-validation would tell."
         )
 
 

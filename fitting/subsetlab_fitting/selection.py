@@ -1,6 +1,5 @@
 """From a sample to a model of each size and a choice among them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -10,26 +9,20 @@ import numpy as np
 from subsetlab_core.errors import InputError
 from subsetlab_core.sizes import parse_sizes
 from subsetlab_fitting import notices
-from subsetlab_fitting.criteria import Formula, cost, criterion_name, formula
-from subsetlab_fitting.cross_validation import Fold, cross_validate, solved_paths
+from subsetlab_fitting.criteria import cost, criterion_name, formula
+from subsetlab_fitting.cross_validation import Fold, cross_validate
 from subsetlab_fitting.inputs import Observer, Options, Sample
 from subsetlab_fitting.jobs import usable_jobs
 from subsetlab_fitting.models import Model, Selection
 from subsetlab_fitting.path import PathSearch, Step, time_allowed
-from subsetlab_fitting.tuning import Tuned, tune
+from subsetlab_fitting.sizes import explore, guide, score_of, tuned_path, validated_sizes
+from subsetlab_fitting.tuning import tune
 from subsetlab_fitting.validation import scoring, validation_of
-from subsetlab_fitting.warm_paths import warm_path
 from subsetlab_solvers.problem.inputs import checked_integer, checked_n_best, checked_ridge
 from subsetlab_solvers.problem.scoring import Fit
 from subsetlab_solvers.registry import get_solver
 from subsetlab_solvers.runtime.warmup import warm_up
 
-# Left to choose, a selection tries every size of a table with up to _FEW_COLUMNS. Beyond that
-# it tries those from _BELOW under the best size to _ABOVE over it.
-_FEW_COLUMNS = 25
-_BELOW = 10
-_ABOVE = 3
-_GREEDY_PATIENCE = 20
 _FEWEST_TO_VALIDATE = 6
 
 
@@ -77,36 +70,36 @@ def _select(sample: Sample, options: Options, observer: Observer, seconds: float
         tuned = tune(sample, options, observer, seconds / 2)
         search = PathSearch(plain, tuned.ridge, options, observer, own_seconds)
         errors, validation, k = tuned.errors, tuned.validation, tuned.k
-        path = search.path(asked) if asked else _tuned_path(search, tuned, options)
+        path = search.path(asked) if asked else tuned_path(search, tuned, options)
     else:
         search = PathSearch(plain, options.ridge, options, observer, own_seconds)
-        # AIC chooses much as cross-validation does, so it says which sizes are worth validating.
-        judge = formula(
-            ("aic" if 2 * p < n else "ebic") if criterion == "cv" else criterion, search
-        )
-        path = search.path(asked) if asked else _explore(search, judge)
-    doubts = list(notices.doubts(search, path, sample.names, observer.stop_requested()))
+        judge = formula(guide(sample) if criterion == "cv" else criterion, search)
+        path = search.path(asked) if asked else explore(search, judge)
     if criterion == "cv" and not validation:
-        procedure = partial(solved_paths, [search.problem.ridge], list(path))
         spare_seconds = seconds / 2 + search.seconds_left
-        validation = cross_validate(procedure, sample, options, observer, spare_seconds)
-        errors = dict(zip(path, validation.errors[0].tolist(), strict=True))
+        errors, validation = validated_sizes(
+            search, list(path), sample, options, observer, spare_seconds
+        )
+        path = search.path(errors)
+    doubts = list(notices.doubts(search, path, sample.names, observer.stop_requested()))
     if validation:
         doubts += notices.about_folds("Cross-validation", validation)
 
-    score = (lambda _: None) if validation else partial(_score, search, judge)
+    score = (lambda _: None) if validation else partial(score_of, search, judge)
     models = [_model(sample, size, step, score) for size, step in path.items()]
     models = [replace(model, score=errors[model.k]) for model in models] if validation else models
     chosen = min(models, key=lambda m: cost(criterion, m.score) if k is None else m.k != k)
     doubts += notices.about_choice(models, chosen, criterion)
     doubts += notices.about_separation(models, chosen, is_chosen=True)
+    doubts += notices.about_dispersion(search, chosen, criterion, len(models))
     models = [model for model in models if model.k or asked or model is chosen]
     remarks = [
         *notices.about_columns(search, sample.names),
         *notices.about_sizes(search, path, options.sizes or ()),
         *notices.about_scores(models, n),
         *notices.about_separation(models, chosen, is_chosen=False),
-        *notices.about_dispersion(search, chosen, criterion, len(models)),
+        *notices.about_weights(sample, criterion, len(models)),
+        *notices.about_rare_values(sample, chosen),
         *notices.about_ridge(search, criterion, len(models)),
     ]
     finished = all(step.finished for step in path.values()) and (
@@ -158,55 +151,6 @@ def _check_family(sample: Sample, options: Options, is_tuned: bool) -> None:
     if rare < (needed := 2**levels):
         rows = "of each class" if sample.family == "binomial" else "with a count above 0"
         raise InputError(f"cross-validation needs at least {needed} rows {rows}, but has {rare}")
-
-
-def _tuned_path(search: PathSearch, tuned: Tuned, options: Options) -> dict[int, Step]:
-    """Of a large table, a quick solver gets the chosen size alone. The others are for context."""
-    sizes, traits = list(tuned.errors), search.solver.traits
-    shown = sizes[: sizes.index(tuned.k) + 1 + _ABOVE]
-    is_quick = traits.best_effort and not traits.open_ended and options.n_best == 1
-    if is_quick and search.problem.groups.count > _FEW_COLUMNS:
-        supports = warm_path(search.problem, shown, [], options.seed, lambda: False)
-        for k, support in zip(shown, supports, strict=True):
-            if k != tuned.k:
-                search.adopt(k, support)
-    return search.path(shown)
-
-
-def _explore(search: PathSearch, judge: Formula) -> dict[int, Step]:
-    """The path over the sizes that could win, starting where forward selection does best."""
-    smallest = max(search.forced, 1)
-    largest = max(min(search.largest, judge.largest_judged), smallest)
-    if search.problem.groups.count <= _FEW_COLUMNS:
-        return _until_perfect(search, search.path(range(search.forced, largest + 1)))
-
-    best, least, degrees = smallest, math.inf, judge.forced_degrees
-    for k, (new, unexplained) in enumerate(
-        search.additions(search.base, largest), search.forced + 1
-    ):
-        degrees += len(new)
-        if k > best + _GREEDY_PATIENCE:
-            break
-        if (value := cost(judge.name, judge.score(k, degrees, unexplained))) < least:
-            best, least = k, value
-
-    path = {} if search.forced else search.path([0])
-    while True:
-        around = range(max(best - _BELOW, smallest), min(best + _ABOVE, largest) + 1)
-        if all(k in path for k in around):
-            return _until_perfect(search, path)
-        path = search.path({*around, *path})
-        best = min(path, key=lambda k: cost(judge.name, _score(search, judge, path[k].fit)))
-
-
-def _until_perfect(search: PathSearch, path: dict[int, Step]) -> dict[int, Step]:
-    last = next((k for k in path if k and search.is_perfect(path[k].fit)), max(path))
-    return {k: step for k, step in path.items() if k <= last}
-
-
-def _score(search: PathSearch, judge: Formula, fit: Fit) -> float | None:
-    unexplained = fit.deviance / (judge.tss or 1.0)
-    return judge.score(search.size(fit), search.degrees(fit), unexplained)
 
 
 def _model(sample: Sample, k: int, step: Step, score: Callable[[Fit], float | None]) -> Model:

@@ -46,7 +46,8 @@ def warm_paths(ridges: Sequence[float], sizes: Sequence[int], fold: Fold) -> tup
     for row, ridge in enumerate(ridges):
         fold.observer.working_on(f"ridge {ridge:g}")
         problem = with_ridge(plain, ridge)
-        supports = warm_path(problem, sizes, supports, fold.options.seed, expired)
+        if not (supports and plain.loss and expired()):  # There even forward selection is slow.
+            supports = warm_path(problem, sizes, supports, fold.options.seed, expired)
         for place, support in enumerate(supports):
             squares[row, place] = fold.deviance(plain, score(problem, support))
     return squares, not expired()

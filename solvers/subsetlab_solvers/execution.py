@@ -214,6 +214,5 @@ def _checked_coef(answer: Answer, name: str) -> Floats | None:
         if is_real and coef.shape == (len(answer.support),):
             return coef[np.argsort(answer.support)].astype(float)
     raise SolverError(
-        f"solver {name!r} returned coef {answer.coef!r:.60}, not a finite number for each column "
-        "of its support"
+        f"solver {name!r} returned coef, but not a finite number for each column of its support"
     )

@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import re
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -66,13 +65,10 @@ def test_pages_the_report_and_the_archive_lead_with_prediction(service):
     work_off(service.database)
     for page in f"{service.url}/experiments/1", "/experiments/1/report":
         text = service.get(page).text
-        assert "has the lowest mean test error in" in text and "found the best subset" not in text
+        assert "the lowest mean test error in" in text and "found the best subset" not in text
         assert "Relative test error against SNR" in text
     archive = service.get("/experiments/1/export").content
     assert {"tables/tuned.tex", "figures/pve.pdf"} < set(ZipFile(io.BytesIO(archive)).namelist())
-    numbers = ZipFile(io.BytesIO(archive)).read("numbers.tex").decode()
-    winner = re.search(r"sslWinner\}\{(.*)\}", numbers)[1]
-    assert f"{{{winner} has the lowest mean test error" in numbers
     assert service.post("/experiments/import", content=archive).json()["id"] == 2
     assert items(service, "2/tuned?by=snr") == items(service, "1/tuned?by=snr")
 
@@ -101,6 +97,43 @@ def test_runs_are_reused_only_with_their_held_out_measures(service):
         with service.database.write() as connection:
             connection.execute(update(Run).values(code=current_code("fs")))
     assert items(service, "3/tuned") == items(service, "2/tuned") != []
+
+
+@pytest.mark.parametrize(
+    ("solvers", "words", "winner"),
+    [
+        (["exact", "auto"], "Methods tie for the lowest", "--"),
+        (["fs", "lasso"], "lasso has the lowest", "lasso"),  # Though fs has the lower RSS.
+    ],
+)
+def test_the_winner_is_by_test_error_and_a_tie_has_none(service, solvers, words, winner):
+    noisy = GRID | {"snr": [0.3, 0.5], "replicates": 6}
+    service.post("/experiments", json=study(solvers, synthetic=noisy))
+    work_off(service.database)
+    archive = ZipFile(io.BytesIO(service.get("/experiments/1/export").content))
+    numbers = archive.read("numbers.tex").decode()
+    assert words in numbers and f"sslWinner}}{{{winner}}}" in numbers
+
+
+def test_a_solver_that_only_fails_gets_no_test_error(api):
+    wide = GRID | {"size": [{"n": 30, "p": 8}, {"n": 7, "p": 8}]}
+    api.post("/experiments", json=study(["fs", "backward"], synthetic=wide))
+    work_off(api.database)
+    assert [(row["instances"], row["failed"]) for row in items(api, "1/tuned")] == [(4, 0), (2, 10)]
+    assert "on the 2 of 4 instances that every" in api.get(f"{api.url}/experiments/1").text
+
+
+def test_a_comparison_leads_with_the_test_errors(service):
+    errors = []
+    for id, ridges in (1, [0.1, 1]), (2, [30]):
+        service.post("/experiments", json=study([{"name": "fs", "ridge": ridges}]))
+        work_off(service.database)
+        rows = items(service, f"{id}/tuned?by=snr,replicate")
+        errors.append(np.array([row["test_error_mean"] for row in rows]))
+    [row] = service.get("/experiments/1/compare/2").json()["methods"]
+    assert row["losses"] == np.sum(errors[1] > errors[0]) > 2
+    assert row["mean_change_percent"] == pytest.approx(100 * np.mean(errors[1] / errors[0] - 1))
+    assert "Prediction in B against A" in service.get(f"{service.url}/experiments/1/compare/2").text
 
 
 def test_a_problems_ridges_are_kept_apart(service):
@@ -155,6 +188,8 @@ def ozone(**problem):
         (ozone(replicates=3), "beside `split`"),
         (study(holdout=False, split=SPLIT), "takes `holdout: true`"),
         (study(holdout=False), "every problem needs"),
+        (study(["lasso", SOLVERS[1]]), "its own `label`"),
+        (study([{"name": "fs", "sweep": {"ridge": [1, 2]}}]), "goes beside `name`"),
         (study(ridge=1), "not to both"),
         (study([{"name": "lasso", "ridge": 1}]), "cannot take a ridge"),
     ],

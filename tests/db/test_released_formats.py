@@ -60,7 +60,7 @@ def test_a_released_database_opens_and_goes_on(revision, tmp_path, database_url,
             data = np.load(io.BytesIO(api.get(f"/instances/{run['instance_id']}/data").content))
             residual = data["y"] - data["X"][:, run["support"]] @ run["coef"] - run["intercept"]
             assert residual @ residual == pytest.approx(run["rss"])
-            assert (run["ridge"], run["objective"]) == (0, run["rss"])
+            assert run["ridge"] or run["objective"] == run["rss"]
 
         spec = answers["/experiments/1"]["spec"]
         assert (
@@ -71,6 +71,14 @@ def test_a_released_database_opens_and_goes_on(revision, tmp_path, database_url,
         work_off(api.database)
         assert api.get("/experiments/3").json()["status"] == "done"
         assert api.get("/experiments/4").json()["counts"] == answers["/experiments/1"]["counts"]
+
+
+@pytest.mark.parametrize("archive", sorted(FORMATS.glob("*.zip")), ids=lambda file: file.stem)
+def test_a_released_archive_is_imported_whole(archive, api):
+    answers = json.loads(archive.with_suffix(".json").read_text())
+    assert api.post("/experiments/import", content=archive.read_bytes()).status_code == 201
+    for path in "/experiments/1", "/experiments/1/runs":
+        assert missing(api.get(path).json(), answers[path], path) == []
 
 
 def test_instances_of_the_first_format_get_their_targets_and_variants(tmp_path, database_url):

@@ -176,3 +176,20 @@ def test_the_figure_shows_names_as_text(tmp_path):
     figure = path_figure(select(sample, Options()), sample.names, r"$\no$")
     figure.savefig(tmp_path / "path.png")
     assert r"$\oops$" in [label.get_text() for label in figure.axes[1].get_yticklabels()]
+
+
+def test_cross_validation_goes_below_the_sizes_that_its_guide_suggests(monkeypatch):
+    def overshooting(search, _):
+        return search.path([0, *range(22, 26)])
+
+    monkeypatch.setattr("subsetlab_fitting.selection.explore", overshooting)
+    sample = sample_of(planted(60, 30))
+    found, every = (select(sample, Options(k, "fs", "cv")) for k in (None, range(1, 26)))
+    assert found.chosen.k == every.chosen.k < 12
+    assert found.chosen.score == pytest.approx(every.chosen.score)
+
+
+def test_a_chosen_column_that_rests_on_a_few_rows_is_named():
+    frame = planted(300).assign(rare=1.0 * (np.arange(300) < 3))
+    frame["y"] += 20 * frame["rare"]
+    assert "under 10 rows each: rare." in select(sample_of(frame), Options([4])).warnings[0]

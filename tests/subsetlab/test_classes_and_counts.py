@@ -149,3 +149,16 @@ def test_a_row_with_a_gap_gets_no_class():
 def test_what_cannot_be_fitted_is_refused(model, y, words):
     with pytest.raises(InputError, match=words):
         model.fit(np.eye(6), list(y))
+
+
+def test_weights_that_are_only_relative_are_pointed_out(tmp_path):
+    frame, _, y = table("binomial")
+    flags = "--family", "binomial", "--weights", "w"
+    assert warned(fit_file(saved(frame.assign(w=1 / len(y)), tmp_path), *flags), "add up to 1,")
+    assert not warned(fit_file(saved(frame.assign(w=1), tmp_path), *flags), "add up to")
+
+
+def test_two_fractions_are_labels_too():
+    _, X, y = table("binomial")
+    scores = [BestSubsetClassifier(2).fit(X, each).score(X, each) for each in (y, y + 0.5)]
+    assert scores[0] == scores[1] > 0.5

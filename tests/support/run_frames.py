@@ -42,6 +42,7 @@ DEFAULTS = {
     "repeat": 0,
     "trace": None,
     "holdout": False,
+    "place": 0,
     "tunes_ridge": False,
 } | dict.fromkeys(HELD_OUT_MEASURES, np.nan)
 DATASET = dict.fromkeys(

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Text, cast, exists, func, select, tuple_
+from sqlalchemy import Connection, Text, cast, exists, func, literal_column, select, tuple_
 
 from subsetlab_core.outcome import HELD_OUT_MEASURES
 from subsetlab_db.models import Environment, Instance, Run
@@ -17,7 +16,7 @@ from subsetlab_experiments.analysis.sweeps import entry_table
 def frame(connection: Connection, experiment_id: int, thinned: bool = False) -> pd.DataFrame:
     """One row for each of the experiment's runs, as they are stored.
 
-    If `thinned`, it lacks the runs that lose in validation to another k of the same solver.
+    If `thinned`, it lacks the runs that lose in validation to another k above 0 of the same solver.
     """
     labels = entry_table(entries(connection, experiment_id))
     numbers: tuple[Any, ...] = (
@@ -34,7 +33,8 @@ def frame(connection: Connection, experiment_id: int, thinned: bool = False) -> 
     query = select(*keys, *numbers, trace, Run.code, Environment.cpu_model).outerjoin(Environment)
     own = Run.experiment_id == experiment_id
     if thinned:
-        rivals, error = (Run.instance_id, Run.solver, Run.repeat), Run.validation_error
+        is_empty = Run.k == literal_column("0")
+        rivals, error = (Run.instance_id, Run.solver, Run.repeat, is_empty), Run.validation_error
         least = select(*rivals, func.min(error)).where(own).group_by(*rivals).correlate(None)
         query = query.where(error.is_(None) | tuple_(*rivals, error).in_(least))
     runs = _table(connection, query.where(own).order_by(Run.id))
@@ -44,9 +44,6 @@ def frame(connection: Connection, experiment_id: int, thinned: bool = False) -> 
     axes = _table(connection, instances.filter_by(experiment_id=experiment_id))
     runs = runs.astype({column.key: float for column in numbers})
     axes = axes.astype({"holdout": bool})
-    if thinned:  # Or the order in which solvers first appear would depend on their best k.
-        places = runs["solver"].map({label: at for at, label in enumerate(labels["solver"])})
-        runs = runs.iloc[np.lexsort((places, runs["instance_id"]))]
     return runs.merge(axes, on="instance_id").merge(labels, on="solver")
 
 

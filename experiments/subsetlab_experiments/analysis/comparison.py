@@ -12,6 +12,7 @@ from subsetlab_experiments.analysis.labels import RIDGE_NOTE, instance_labels
 from subsetlab_experiments.analysis.measures import PROBLEM, by_problem, measures, relative_gap
 from subsetlab_experiments.analysis.pairs import results_by_problem, sign_test, tally, verdicts
 from subsetlab_experiments.analysis.profiles import TIME_FLOOR
+from subsetlab_experiments.analysis.tuning import has_held_out, picks
 from subsetlab_solvers.contract import Floats
 
 _SAME_PROBLEM = ["identity", "k"]
@@ -46,9 +47,23 @@ class SolverComparison(BaseModel, frozen=True):
     largest: list[Difference] = Field(description="The largest gains, then the largest losses.")
 
 
+class MethodComparison(BaseModel, frozen=True):
+    """The test errors of a method's picks in B against those in A. Wins are B's."""
+
+    method_a: str
+    method_b: str
+    wins: int
+    ties: int
+    losses: int
+    p_value: float = Field(description="Of the exact two-sided sign test, without the ties.")
+    mean_change_percent: float | None = Field(description="Negative if B's error is lower.")
+    change_se: float | None = Field(description="Its standard error over the instances.")
+
+
 class Comparison(BaseModel, frozen=True):
     problems: int = Field(description="Those with the same numbers and k in both experiments.")
     solvers: list[SolverComparison]
+    methods: list[MethodComparison] = Field([], description="On shared held-out data.")
     warnings: list[str]
 
 
@@ -57,15 +72,14 @@ def compare(a: pd.DataFrame, b: pd.DataFrame, pairs: Sequence[str] = ()) -> Comp
     keys_a, keys_b = (pd.MultiIndex.from_frame(runs[_SAME_PROBLEM]) for runs in (a, b))
     labels_a, labels_b = (runs["solver"].unique().tolist() for runs in (a, b))
     paired = [_pair(text, labels_a, labels_b) for text in pairs] or _by_label(labels_a, labels_b)
+    methods = _methods(a, b, paired)
     a, b = a[keys_a.isin(keys_b)], b[keys_b.isin(keys_a)]
-    if a.empty:
+    if a.empty and not methods:
         why = (
             "Problems are the same only if their data, or their seed and settings, k and ridge are."
         )
         return Comparison(problems=0, solvers=[], warnings=[f"They share no problem. {why}"])
     warnings = [RIDGE_NOTE] if a["ridge"].any() else []
-    if a["holdout"].any() or b["holdout"].any():
-        warnings.append("This compares the fit to the training rows, not the test error.")
     for name, labels, side in ("A", labels_a, 0), ("B", labels_b, 1):
         if left := [label for label in labels if label not in {pair[side] for pair in paired}]:
             warnings += [] if pairs else [f"Only {name} has {listed(left)}; `pair` names a match."]
@@ -74,13 +88,18 @@ def compare(a: pd.DataFrame, b: pd.DataFrame, pairs: Sequence[str] = ()) -> Comp
         f"{new} has {counted(repeats_b[new], 'repeat')} in B and {repeats_a[old]} in A, "
         "so their means may differ by chance alone."
         for old, new in paired
-        if old == new and repeats_a[old] != repeats_b[new]
+        if old == new and repeats_a.get(old) != repeats_b.get(new)
     ]
     if len(models := pd.concat([a["cpu_model"], b["cpu_model"]]).dropna().unique()) > 1:
         warnings.append(f"Speed-ups mix different CPU models ({'; '.join(models)}).")
     return Comparison(
         problems=len(a.drop_duplicates(_SAME_PROBLEM)),
-        solvers=[_solvers(a[a["solver"] == old], b[b["solver"] == new]) for old, new in paired],
+        solvers=[
+            _solvers(a[a["solver"] == old], b[b["solver"] == new])
+            for old, new in paired
+            if old in repeats_a and new in repeats_b
+        ],
+        methods=methods,
         warnings=warnings,
     )
 
@@ -101,6 +120,42 @@ def _pair(text: str, labels_a: list[str], labels_b: list[str]) -> tuple[str, str
         f"expected LABEL_A=LABEL_B, where A has {listed(labels_a)} and B has {listed(labels_b)}",
         "pair",
     )
+
+
+def _methods(
+    a: pd.DataFrame, b: pd.DataFrame, paired: list[tuple[str, str]]
+) -> list[MethodComparison]:
+    """Each experiment picks among all its own runs, as its sizes or ridges may be the edit."""
+    if not (has_held_out(a) and has_held_out(b)):
+        return []
+    of_a, of_b = (dict(zip(runs["solver"], runs["method"], strict=True)) for runs in (a, b))
+    pairs = [(of_a[old], of_b[new]) for old, new in paired]
+    pairs += [(method, method) for method in of_b.values() if method in of_a.values()]
+    before, after = map(_test_errors, (a, b))
+    found = []
+    for old, new in dict.fromkeys(pairs):
+        ratios = after[new] / before[old] if old in before and new in after else pd.Series()
+        if len(changes := 100 * (ratios.dropna() - 1).round(12)):
+            wins, ties, losses = tally(-changes.to_numpy())
+            found.append(
+                MethodComparison(
+                    method_a=old,
+                    method_b=new,
+                    wins=wins,
+                    ties=ties,
+                    losses=losses,
+                    p_value=sign_test(wins, losses),
+                    mean_change_percent=_mean(changes.to_numpy()),
+                    change_se=changes.sem() if len(changes) > 1 else None,
+                )
+            )
+    return found
+
+
+def _test_errors(runs: pd.DataFrame) -> pd.DataFrame:
+    """A column for each method. An identity starts with the hash of the numbers."""
+    picked = picks(runs.assign(numbers=runs["identity"].str.split().str[0]), ["numbers"])
+    return picked.pivot_table("test_error", ["numbers", "ridge"], "method", sort=False)
 
 
 def _solvers(a: pd.DataFrame, b: pd.DataFrame) -> SolverComparison:

@@ -41,7 +41,9 @@ def instance_labels(runs: pd.DataFrame) -> dict[int, str]:
             words += f", {axis} " + generated[axis].map("{:g}".format)
     named = dict(zip(generated["instance_id"], words, strict=True))
     ridges = dict(zip(runs["instance_id"], runs["ridge"], strict=True))
-    named |= dataset_label_by_instance(runs)
+    splits = dict(zip(runs["instance_id"], runs["replicate"].fillna(0), strict=True))
+    for id, name in dataset_label_by_instance(runs).items():
+        named[id] = f"{name}, replicate {splits[id]:g}" if splits[id] else name
     return {id: name + ridge_suffix(ridges[id]) for id, name in named.items()}
 
 

@@ -14,7 +14,7 @@ _PREFIX = "params."
 
 
 def entry_table(entries: Sequence[Entry]) -> pd.DataFrame:
-    """A row for each label, with `solver`, `method`, `tunes_ridge` and any `params.NAME`."""
+    """Each label as `solver`, with its `method`, `place`, `tunes_ridge` and the swept."""
     names = dict.fromkeys(name for entry in entries for name in entry.swept)
     swept = {
         _PREFIX + name: pd.Series([_scalar(e.swept.get(name)) for e in entries], dtype=object)
@@ -23,6 +23,7 @@ def entry_table(entries: Sequence[Entry]) -> pd.DataFrame:
     labels = {
         "solver": [entry.label for entry in entries],
         "method": [entry.method for entry in entries],
+        "place": [entry.place for entry in entries],
         "tunes_ridge": [bool(entry.ridges) for entry in entries],
     }
     return pd.DataFrame(labels | swept)

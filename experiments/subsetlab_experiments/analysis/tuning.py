@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -66,6 +67,9 @@ def tuned(runs: pd.DataFrame, by: Sequence[str] = ()) -> list[TunedRow]:
     for name in MEASURES:
         figures |= {f"{name}_mean": groups[name].mean(), f"{name}_se": groups[name].sem()}
     table = pd.DataFrame(figures).reset_index()
+    group = table.groupby(keys[:-1] or (lambda _: 0), sort=False, dropna=False).ngroup()
+    places = runs.drop_duplicates("method").set_index("method")["place"]
+    table = table.iloc[np.lexsort((table["method"].map(places), group))]
     values = {axis: axis_values(axis, table[column]) for axis, column in axes.items()}
     columns = {name: plain(table[name]) for name in ("method", *figures)}
     return [
@@ -82,6 +86,7 @@ def picks(runs: pd.DataFrame, apart: Sequence[str] = ()) -> pd.DataFrame:
 
     Of equals, the first in the spec is picked. Repeats are picked from one by one, then averaged.
     There is no pick until all the candidates have ended, as the first to end are no fair sample.
+    Nor is there one if the solver failed at every k but 0, which is answered without it.
     """
     runs = _candidates(runs, keeps_ridge="ridge" in apart)
     kept = list(dict.fromkeys([*_DATA, "ridge", "method", *apart]))
@@ -95,8 +100,10 @@ def picks(runs: pd.DataFrame, apart: Sequence[str] = ()) -> pd.DataFrame:
         failed=runs["status"] == RunStatus.FAILED,
         ended=runs["status"].isin([RunStatus.DONE, RunStatus.FAILED]),
     )
-    cells = runs.groupby("cell")
-    ready = runs[cells["ended"].transform("all") & runs["validation_error"].notna()]
+    is_measured = runs["validation_error"].notna()
+    cells = runs.assign(solved=is_measured & (runs["k"] > 0)).groupby("cell")
+    has_worked = cells["solved"].transform("any") | ~cells["failed"].transform("any")
+    ready = runs[cells["ended"].transform("all") & has_worked & is_measured]
     best = runs.loc[ready.groupby(["cell", "repeat"])["validation_error"].idxmin()]
     measured = best.groupby("cell")[list(MEASURES)].mean().astype(float)
     table = runs.drop_duplicates("cell").set_index("cell")[kept]

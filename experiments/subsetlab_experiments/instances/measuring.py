@@ -23,7 +23,8 @@ def measure(arrays: Arrays, model: ScoredModel, k: int) -> Measures:
     assert arrays.X_test is not None and arrays.y_test is not None
     error = _mean_square(arrays.X_test, arrays.y_test, model)
     null_error = float(np.mean((arrays.y_test - arrays.y.mean()) ** 2))
-    return replace(found, test_error=error, pve=1 - error / null_error if null_error else None)
+    pve = round(1 - error / null_error, 14) + 0.0 if null_error else None  # Exactly 0 at k = 0.
+    return replace(found, test_error=error, pve=pve)
 
 
 def _with_exact_error(found: Measures, population: Population, model: ScoredModel) -> Measures:

@@ -47,9 +47,11 @@ def split_arrays(
         coding, cells = design.transform.codings[name], rows[name]
         if coding.levels and not (is_seen := cells.isin(coding.levels)).all():
             rows[name] = cells.where(is_seen, coding.commonest)
-            notes.append(f"A level of {name} that no training row has counts as the commonest one.")
+            notes.append("A level that a split's training rows lack counts as their commonest one.")
     if design.columns != whole.columns:
-        notes.append("Some splits lack columns that their training rows give no use for.")
+        notes.append(
+            "Some splits leave out columns that are constant or copies in their training rows."
+        )
     held_out = design.transform.apply(rows)
     arrays = Arrays(
         design.X,

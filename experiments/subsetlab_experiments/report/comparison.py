@@ -8,6 +8,22 @@ _CODE = {True: "same", False: "differs", None: MISSING}
 
 
 def comparison_tables(comparison: Comparison) -> list[ResultTable]:
+    tested = ResultTable(
+        "methods",
+        "Prediction in B against A",
+        "Wins: instances on which validation's pick has the lower test error in B. p is from the "
+        "exact two-sided sign test. The tables below are about the training rows only.",
+        header=["Method", "Wins", "Ties", "Losses", "p", "Mean test error change (%)", "SE"],
+        rows=[
+            [
+                " → ".join(dict.fromkeys([row.method_a, row.method_b])),
+                *(row.wins, row.ties, row.losses, row.p_value),
+                *(row.mean_change_percent, row.change_se),
+            ]
+            for row in comparison.methods
+        ],
+        drops_zeros=False,
+    )
     overall = ResultTable(
         "solvers",
         "B against A",
@@ -40,7 +56,7 @@ def comparison_tables(comparison: Comparison) -> list[ResultTable]:
         ],
         keys=3,
     )
-    return [table for table in (overall, largest) if table.rows]
+    return [table for table in (tested, overall, largest) if table.rows]
 
 
 def _label(row: SolverComparison) -> str:

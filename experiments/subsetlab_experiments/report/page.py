@@ -136,7 +136,8 @@ def detail_tables(runs: pd.DataFrame, groups: Sequence[str]) -> list[ResultTable
     asks_rss = not runs["holdout"].all()
     wanted = {
         "tuned-by-snr": runs.loc[runs["holdout"], "snr"].nunique() > 1,
-        "ranking": has_held_out(runs),
+        # A method with its own ridges has no rival for its objective.
+        "ranking": has_held_out(runs) and not runs["tunes_ridge"].any(),
         "summary": bool(groups),
         "win-tie-loss": asks_rss and runs["solver"].nunique() > 1,
         "cpu-by-size": runs["size"].notna().any(),

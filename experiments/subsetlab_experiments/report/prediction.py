@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from subsetlab_core.wording import counted
+from subsetlab_core.wording import counted, listed
 from subsetlab_experiments.analysis.tuning import MEASURES, picks, setting_axes, tuned
 from subsetlab_experiments.report.result_table import (
     Cell,
@@ -57,41 +57,61 @@ def tuned_table(name: str, title: str, runs: pd.DataFrame, by: Sequence[str]) ->
 
 
 def best_method(runs: pd.DataFrame) -> str | None:
-    """The one that the headline names first."""
-    errors = _test_errors(runs)
-    return None if errors.empty else str(_wins(errors).index[0])
+    """The one that is alone in front in the most settings, if there is just one."""
+    wins = _wins(_test_errors(runs).dropna())
+    return str(wins.index[0]) if len(wins) and (wins == wins.iloc[0]).sum() == 1 else None
 
 
 def prediction_headline(runs: pd.DataFrame) -> list[str]:
-    errors = _test_errors(runs)
+    errors = (every := _test_errors(runs)).dropna()
     if errors.empty:
         return ["No instance has results for every method yet."]
-    means = errors.groupby("setting").mean()
-    if len(means) == 1:
-        return _in_one_setting(errors)
-    if means.shape[1] == 1:
-        return [f"{means.columns[0]} was tuned and tested in {len(means):,} settings."]
-    (first, most), *others = _wins(errors).items()
-    sentences = [f"{first} has the lowest mean test error in {most:,} of {len(means):,} settings."]
-    if rest := ", ".join(f"{method} in {count:,}" for method, count in others if count):
-        sentences.append(f"Then: {rest}.")
-    return [*sentences, "Many leads may be within chance, so see the standard errors."]
+    sentences = _in_many_settings(errors) if _settings(errors) > 1 else _in_one_setting(errors)
+    if len(errors) < len(every):
+        sentences.append(
+            f"That is on the {len(errors):,} of {len(every):,} instances that every method has "
+            "answered. The table has each method's own instances, so its means may not compare."
+        )
+    return sentences
 
 
 def _test_errors(runs: pd.DataFrame) -> pd.DataFrame:
-    """A column for each method, and a row for each instance that all of them have answered."""
+    """A column for each method, and a row for each instance. Each SNR is a setting here."""
     axes, picked = setting_axes(runs, "snr"), picks(runs)
     picked["setting"] = picked.groupby([*axes, "k0"], sort=False, dropna=False).ngroup()
     picked["replicate"] = picked["replicate"].fillna(0)
     errors = picked.pivot_table("test_error", ["setting", "replicate"], "method", sort=False)
-    return errors.dropna(axis=1, how="all").dropna()
+    return errors.dropna(axis=1, how="all")
+
+
+def _settings(errors: pd.DataFrame) -> int:
+    return errors.index.get_level_values("setting").nunique()
 
 
 def _wins(errors: pd.DataFrame) -> pd.Series:
-    """In how many settings each method has the lowest mean, most first."""
+    """In how many settings each method alone has the lowest mean: most first, and none with 0."""
     means = errors.groupby("setting").mean()
-    wins = means.le(means.min(axis=1) * (1 + _TIE), axis=0).sum()
-    return wins.sort_values(ascending=False, kind="stable")
+    is_lowest = means.le(means.min(axis=1) * (1 + _TIE), axis=0)
+    wins = is_lowest[is_lowest.sum(axis=1) == 1].sum()
+    return wins[wins > 0].sort_values(ascending=False, kind="stable")
+
+
+def _in_many_settings(errors: pd.DataFrame) -> list[str]:
+    wins, count = _wins(errors), _settings(errors)
+    cases = f"{count:,} cases (each setting at each SNR, and each data set)"
+    if errors.shape[1] == 1:
+        return [f"{errors.columns[0]} was tuned and tested in {cases}."]
+    if wins.empty:
+        return [f"Methods tie for the lowest mean test error in all {cases}."]
+    leaders = wins.index[wins == wins.iloc[0]].tolist()
+    who = f"{leaders[0]} has" if len(leaders) == 1 else f"{listed(leaders)} each have"
+    rest = [f"{method} in {won:,}" for method, won in wins.iloc[len(leaders) :].items()]
+    rest += [f"a tie in {count - wins.sum():,}"] if wins.sum() < count else []
+    return [
+        f"{who} the lowest mean test error in {wins.iloc[0]:,} of {cases}.",
+        *([f"Then: {', '.join(rest)}."] if rest else []),
+        "Many leads may be within chance, so see the standard errors for each SNR.",
+    ]
 
 
 def _in_one_setting(errors: pd.DataFrame) -> list[str]:
@@ -101,6 +121,8 @@ def _in_one_setting(errors: pd.DataFrame) -> list[str]:
     if not others:
         return [f"{first} has a mean test error of {least} {over}."]
     second, its = others[0]
+    if _wins(errors).empty:
+        return [f"{first} and {second} tie for the lowest mean test error, {least} {over}."]
     sentences = [
         f"{first} has the lowest mean test error, {least} {over}.",
         f"Next is {second}, with {its}.",

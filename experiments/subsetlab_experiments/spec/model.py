@@ -254,6 +254,16 @@ class Spec(_Part):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _methods_differ(self) -> Self:
+        label, count = Counter(solver.label for solver in self.solvers).most_common(1)[0]
+        if count > 1 and any(problem.has_held_out for problem in self.problems):
+            raise ValueError(
+                f"validation would take the {count} entries of {label!r} for one method; "
+                "give each its own `label`"
+            )
+        return self
+
     @property
     def entries(self) -> list[Entry]:
         return entries_of([dict(solver) for solver in self.solvers])

@@ -59,6 +59,8 @@ def check_solvers(spec: Spec, *, built_in_only: bool = False) -> dict[str, Solve
         try:
             solver.parse_params(entry.params)
         except InputError as error:
+            if error.field == "ridge" and "ridge" not in solver.params_model.model_fields:
+                raise InputError("`ridge` goes beside `name`, or in a problem", field) from None
             part = "sweep" if str(error.field).partition(".")[0] in entry.swept else "params"
             raise InputError(error.reason, f"{field}.{part}.{error.field}".rstrip(".")) from None
     return solvers

@@ -14,7 +14,10 @@ def coded(y: Floats) -> Floats:
     classes = np.unique(y)
     if len(classes) != 2:
         found = "only one class" if len(classes) == 1 else f"{len(classes):,} different values"
-        raise InputError(f"binomial needs a target with two classes, but it has {found}", "family")
+        is_shares = len(classes) > 2 and classes[0] >= 0 and classes[-1] <= 1
+        hint = "; for shares, give each class a row, with its count as the weight" * bool(is_shares)
+        reason = f"binomial needs a target with two classes, but it has {found}{hint}"
+        raise InputError(reason, "family")
     return (y == classes[1]).astype(float)
 
 

@@ -17,6 +17,7 @@ _MOST_STEPS, _MOST_HALVINGS = 200, 200
 _LEAST_PIVOT = 1e-15
 # Up to this change in η, the quadratic model is exact enough to need no check.
 _SAFE_STEP = 1e-3
+_MOST_BY_LOOPS = 40
 
 
 class Target(NamedTuple):
@@ -132,14 +133,26 @@ def _predictor(Z: Floats, beta: Floats, roots: Floats) -> Floats:
 
 
 @kernel
+def _weighted_products(Z: Floats, variances: Floats) -> Floats:
+    """The lower triangle of Z V Zᵀ. BLAS pays for its call only on many columns."""
+    if len(Z) > _MOST_BY_LOOPS:
+        return np.dot(Z * variances, Z.T)
+    products, weighted = np.empty((len(Z), len(Z))), np.empty(len(variances))
+    for a in range(len(Z)):
+        for i in range(len(variances)):
+            weighted[i] = variances[i] * Z[a, i]
+        for b, product in enumerate(_inner(Z[: a + 1], weighted)):
+            products[a, b] = product
+    return products
+
+
+@kernel
 def _solve(Z: Floats, variances: Floats, penalties: Floats, right: Floats) -> Floats:
     """(Z V Zᵀ + Λ)⁻¹ right, by a Cholesky factor that is made row by row."""
     size = len(Z)
-    L, x, weighted = np.empty((size, size)), right.copy(), np.empty(len(variances))
+    L, x, products = np.empty((size, size)), right.copy(), _weighted_products(Z, variances)
     for a in range(size):
-        for i in range(len(variances)):
-            weighted[i] = variances[i] * Z[a, i]
-        row = _inner(Z[: a + 1], weighted)
+        row = products[a]
         square = diagonal = row[a] + penalties[a]
         for b in range(a):
             entry = row[b]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import accuracy_score, d2_tweedie_score, r2_score
+from sklearn.metrics import d2_tweedie_score, r2_score
 from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
@@ -162,9 +162,7 @@ class BestSubsetClassifier(ClassifierMixin, BestSubsetModel):
         check_is_fitted(self)
         target = column_or_1d(y)
         rows, keep, weights = self._scored_rows(X, pd.notna(target), sample_weight)
-        return accuracy_score(
-            target[keep].tolist(), self.predict(rows).tolist(), sample_weight=weights
-        )
+        return float(np.average(target[keep] == self.predict(rows), weights=weights))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -182,6 +182,8 @@ def fit(
         selection = select(sample, search, observer)
     if len(design.columns) >= len(design.y) and not search.ridge:
         selection = replace(selection, remarks=[*selection.remarks, _FLATTERING])
+    if not search.sizes and (first := selection.models[0].k) > sample.forced_size + 1:
+        tell([f"Sizes below {first} promised less and were not searched; -k names any sizes."])
     tell(warnings=selection.warnings)
     if save:
         from subsetlab_fitting.saved import SavedModel
@@ -217,7 +219,7 @@ def _draw(selection: "Selection", design: "Design", path: Path) -> None:
 def _about_target(design: "Design", family: str | None) -> list[str]:
     if not design.classes:
         return []
-    if family is None:
+    if family in (None, "poisson"):
         return [f"{design.target} has two values. For probabilities, use --family binomial."]
     if family == "binomial":
         return [f"The model gives the probability that {design.target} is {design.classes[1]!r}."]

@@ -14,6 +14,7 @@ from subsetlab_tables.design.prepare import Design
 
 # A larger model is shown by how it differs from the one above it.
 _MOST_SPELLED_OUT = 6
+_LARGE_FALL = 0.15
 _RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio"}
 
 
@@ -38,7 +39,7 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
     heading = f"* Chosen by {LABELS[selection.criterion]}: " if several else ""
     ridge = f"ridge = {selection.ridge:g}, " if selection.ridge else ""
     is_plain = selection.family == "gaussian"
-    quality = f"deviance = {chosen.deviance:.8g}, which is {chosen.r2:.1%} below the empty model's"
+    quality = f"deviance = {round(chosen.deviance, 6):.8g} ({chosen.r2:.1%} explained)"
     quality = f"R² = {chosen.r2:.4f}, RSS = {chosen.rss:.8g}" if is_plain else quality
     out.print(f"\n{heading}k = {chosen.k}, {ridge}{quality}")
     least = min(selection.models, key=lambda model: cost(selection.criterion, model.score))
@@ -50,6 +51,8 @@ def print_tables(selection: Selection, design: Design, solver: str) -> None:
             f"choice made again in each of {held_out.folds} folds"
             + ("." if held_out.finished else ", but cut short.")
         )
+        if held_out.r2 < chosen.r2 - _LARGE_FALL and not selection.ridge:
+            out.print("That is far below the fit to these rows. --ridge auto may predict better.")
     if chosen.alternatives:
         out.print(_closeness(chosen, len(design.y), is_plain))
         favourite = min(
@@ -93,6 +96,7 @@ def _path_table(selection: Selection) -> Table:
         )
         for other in model.alternatives:
             behind = 100 * max(other.objective / (model.objective or math.nan) - 1, 0)
+            behind = 0 if other.separated and other.r2 > 1 - 1e-9 else behind
             changes = " ".join(_changes(other.terms, model.terms))
             table.add_row(
                 f"+{behind:.3g}%" if behind < 1000 else "far", *figures(other), changes, style="dim"
