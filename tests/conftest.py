@@ -10,9 +10,22 @@ from subsetlab_db.database import Database
 
 
 def pytest_collection_modifyitems(items):
-    """The tests that compile the kernels go first, then the slow ones, so that no core idles."""
-    order = {"solvers": 0, "system": 1, "worker": 2, "api": 3}
-    items.sort(key=lambda item: order.get(item.nodeid.split("/")[1], len(order)))
+    """One file compiles the kernels while tests that need none run. The slow ones come next."""
+    order = [
+        "solvers/runtime/test_warmup",
+        "tables",
+        "experiments",
+        "db",
+        "system",
+        "worker",
+        "api",
+    ]
+
+    def place(item):
+        starts = (at for at, start in enumerate(order) if item.nodeid.startswith(f"tests/{start}"))
+        return next(starts, len(order))
+
+    items.sort(key=place)
 
 
 @pytest.fixture(scope="session")
