@@ -20,7 +20,9 @@ from subsetlab_solvers.runtime.cache import suffix
 from subsetlab_solvers.runtime.kernel import imported_by, stamp
 
 # Experiments have no groups, runners-up or other losses, so their kernels compile on first use.
+# Two solvers import the pair scan without calling it.
 _ON_DEMAND = (
+    "stepwise.pair_scan",
     "stepwise.neighbours",
     "stepwise.reweighting",
     "tabu.grouped",
