@@ -96,7 +96,9 @@ def grid(first_seed: int) -> Iterator[list[object]]:
 def leukemia(file: Path) -> Iterator[list[object]]:
     data = rdata.read_rda(file, default_encoding="ascii")["Leukemia"]
     X, y = np.asarray(data["x"], float), np.asarray(data["y"], int)
-    lasso = LogisticRegressionCV(l1_ratios=[1], solver="liblinear", scoring="neg_log_loss")
+    lasso = LogisticRegressionCV(
+        l1_ratios=[1], solver="liblinear", scoring="neg_log_loss", random_state=0
+    )
     models = {
         '`ridge="auto"`': BestSubsetClassifier("auto", ridge="auto"),
         "abess, defaults": LogisticRegression(thread=1),

@@ -24,7 +24,7 @@ _WORK_PER_FIT, _WORK_PER_ROW = 60_000, 250
 # A fit cannot be interrupted, so one for a bound may take at most this many products a step.
 _LARGEST_FIT = 2e9
 # A wider fit takes more steps, and costs more than trying each of its columns as the last one.
-_NARROW = 32
+_NARROW, _ROUGH = 32, 5
 _SLACK, _DUAL_ERROR = 1e-10, 1e-5
 
 
@@ -38,13 +38,17 @@ def deviance_tree(problem: Problem, k: int, ranking: Ranking) -> Generator[int, 
     # Half as many columns as rows can separate any classes.
     widest = min(math.sqrt(_LARGEST_FIT / n), math.inf if problem.ridge else n / 2)
     widths = np.diff(groups.starts)
+    large: Floats | None = None  # The η of the last large set, from which the next one starts.
 
     def is_beyond(members: list[int], start: Floats) -> Generator[int, None, bool]:
-        nonlocal work
+        nonlocal work, large
         columns = groups.columns(members)
         yield (work := work + work_of_fit(n, len(columns)))
         limit = ranking.cutoff + _SLACK
-        return optimum(problem, columns, start, low=limit, high=limit).bound > limit
+        is_large = len(members) > k
+        fit = optimum(problem, columns, large if is_large else start, low=limit, high=limit)
+        large = fit.eta if is_large else large
+        return fit.bound > limit
 
     def visit(fixed: list[int], free: Indices, start: Floats | None) -> Iterator[int]:
         nonlocal work
@@ -56,8 +60,9 @@ def deviance_tree(problem: Problem, k: int, ranking: Ranking) -> Generator[int, 
         tails = np.cumsum(widths[free][::-1])[::-1] + widths[fixed].sum()
         most = widest if room > 1 else min(widest, _NARROW + widths[fixed].sum())
         low, strong = int(np.sum(tails > most)), len(free) - room + 1
-        while low < strong:
-            middle = (low + strong) // 2
+        # A bound costs as much as a few sets, so the search for the last group may be rough.
+        while strong - low > (_ROUGH if room == 1 else 0):
+            middle = low + (strong - low) // (3 if room == 1 else 2)
             if (yield from is_beyond([*fixed, *free[middle:]], fit.eta)):
                 strong = middle
             else:
