@@ -16,14 +16,8 @@ from subsetlab_solvers.problem.scoring import Fit
 # Left to choose, a selection tries every size of a table with up to _FEW_COLUMNS. Beyond that
 # it tries those from _BELOW under the best size to _ABOVE over it.
 _FEW_COLUMNS = 25
-
-
 _BELOW = 10
-
-
 _ABOVE = 3
-
-
 # Forward selection goes this far past its best size. Under other losses, large fits are slow.
 _GREEDY_PATIENCE, _PATIENCE_WITH_LOSS = 20, 6
 

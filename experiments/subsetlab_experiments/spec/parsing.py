@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, get_args
 
-from pydantic import (
-    BaseModel,
-    ValidationError,
-)
+from pydantic import BaseModel, ValidationError
 
 from subsetlab_core.errors import InputError
 from subsetlab_core.fields import explain, field_path
