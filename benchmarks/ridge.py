@@ -2,7 +2,7 @@
 
     python benchmarks/ridge.py wide FOLDER       # it holds Leukemia.RData and gasoline.RData
     python benchmarks/ridge.py tall              # needs: pip install okridge requests
-    python benchmarks/ridge.py predict FILE ...  # tables of numbers with a column y
+    python benchmarks/ridge.py predict FILE ...  # tables with a column y, as from wide_tables.R
     python benchmarks/ridge.py step
     python benchmarks/ridge.py jobs FILE
 

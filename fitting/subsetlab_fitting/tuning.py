@@ -56,7 +56,7 @@ def _ridges(sample: Sample) -> Sequence[float]:
     if not sample.loss:
         return RIDGES
     eta = sample.loss.link(float(np.average(sample.y, weights=sample.weights)))
-    variance = sample.loss.rows(sample.y[:1], np.array([eta]))[2, 0]
+    variance = sample.loss.variance(eta)
     return [float(f"{ridge * variance:.1g}") for ridge in _RIDGES_PER_VARIANCE]
 
 

@@ -102,13 +102,13 @@ def run_solver(
     with ledger.searching(watcher):
         answer, *others = search(problem, k, solver, params, control, n_best)
     cpu_seconds, setup_seconds = ledger.search_seconds, ledger.setup_seconds
-    fit, bound = _scored(problem, answer), answer.lower_bound
+    fit = _scored(problem, answer)
+    bound = (answer := _credible(answer, fit)).lower_bound
     if bound is not None and fit.objective <= PERFECT * problem.tss:
         bound = 0.0  # Every search stops at a perfect fit, though another set may fit closer still.
-    bound = None if fit.separated else bound
     solution = Solution(
         **vars(fit),
-        stop_reason=_stop_reason(answer, fit),
+        stop_reason=answer.stop_reason,
         lower_bound=None
         if bound is None
         else min(max(float(bound), 0.0) * problem.tss, fit.objective),
@@ -120,15 +120,18 @@ def run_solver(
     bare = replace(solution, lower_bound=None, trace=[])
     fits = [score(problem, each.support) for each in others]
     alternatives = [
-        replace(bare, **vars(own), stop_reason=_stop_reason(each, own))
+        replace(bare, **vars(own), stop_reason=_credible(each, own).stop_reason)
         for each, own in zip(others, fits, strict=True)
     ]
     return replace(solution, alternatives=alternatives)
 
 
-def _stop_reason(answer: Answer, fit: Fit) -> StopReason:
-    """Under separation there is no best fit, and so no proof of one."""
-    return "converged" if fit.separated and answer.stop_reason == "optimal" else answer.stop_reason
+def _credible(answer: Answer, fit: Fit) -> Answer:
+    """Under separation there is no best fit, and so no proof of one and no bound."""
+    if not fit.separated:
+        return answer
+    reason = "converged" if answer.stop_reason == "optimal" else answer.stop_reason
+    return replace(answer, stop_reason=reason, lower_bound=None)
 
 
 def _search(

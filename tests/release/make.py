@@ -22,7 +22,7 @@ import pandas as pd
 import surface
 from lab import Lab
 from servers import wait_for
-from subsetlab import BestSubsetRegressor, solve
+from subsetlab import BestSubsetClassifier, BestSubsetRegressor, solve
 
 STUDY = """\
 name: interrupted
@@ -62,6 +62,14 @@ def save_pickles(folder):
             "support": model.get_support().tolist(),
             "rss": model.path_["rss"].tolist(),
         }
+    labels = np.where(y + 4 * np.cos(np.arange(len(y))) > 1, "dear", "cheap")
+    classifier = BestSubsetClassifier(2, ridge=0.01).fit(X, labels)
+    (folder / "classifier.pickle").write_bytes(pickle.dumps(classifier))
+    expected["classifier"] = {
+        "labels": labels.tolist(),
+        "predict": classifier.predict(X).tolist(),
+        "predict_proba": classifier.predict_proba(X).tolist(),
+    }
     (folder / "solution.pickle").write_bytes(pickle.dumps(solve(numbers, y, 2, "exact")))
     (folder / "estimators.json").write_text(json.dumps(expected) + "\n")
 

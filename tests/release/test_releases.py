@@ -41,6 +41,18 @@ def test_its_pickled_estimator_gives_the_same_answers(release, kind):
         assert model.get_support().tolist() == expected["support"]
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_its_pickled_classifier_gives_the_same_answers(release):
+    expected = json.loads((release / "estimators.json").read_text()).get("classifier")
+    assert bool(expected) == (release.name != "1.0")
+    if expected:
+        X = pd.read_csv(release / "homes.csv").drop(columns="price")
+        loaded = pickle.loads((release / "classifier.pickle").read_bytes())
+        for model in loaded, clone(loaded).fit(X, expected["labels"]):
+            assert model.predict(X).tolist() == expected["predict"]
+            np.testing.assert_allclose(model.predict_proba(X), expected["predict_proba"], 1e-6)
+
+
 def test_its_pickled_solution_opens(release):
     solution = pickle.loads((release / "solution.pickle").read_bytes())
     assert (solution.support.tolist(), solution.stop_reason) == ([0, 1], "optimal")

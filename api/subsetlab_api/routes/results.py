@@ -30,6 +30,11 @@ class Grouping(RunFilter):
     def axes(self) -> list[str]:
         return [axis.strip() for axes in self.by for axis in axes.split(",") if axis.strip()]
 
+    @property
+    def picks_k(self) -> bool:
+        """Whether validation picks among the sizes, which it cannot if they are groups."""
+        return "k" not in self.axes()
+
 
 class ListQuery(RunFilter, Paging):
     limit: Limit = 1000
@@ -90,7 +95,7 @@ def get_tuned(
     service: ServiceDep, id: PathId, query: Annotated[SummaryQuery, Query()]
 ) -> Page[analysis.TunedRow]:
     """For each method and group, the runs that validation picks. It needs held-out data."""
-    runs = service.frame(id, query, for_tuning="k" not in query.axes())
+    runs = service.frame(id, query, for_tuning=query.picks_k)
     return query.page_of(analysis.tuned(runs, query.axes()))
 
 
@@ -131,7 +136,7 @@ def download_table(
 ) -> Response:
     """One of the report's tables, as CSV, Markdown or LaTeX."""
     _check_known("table", name, report.TABLES)
-    runs = service.frame(id, query, for_tuning=name in TUNED_TABLES and "k" not in query.axes())
+    runs = service.frame(id, query, for_tuning=name in TUNED_TABLES and query.picks_k)
     text = report.render_table(report.build_table(name, runs, query.axes()), format)
     return download(text, TABLE_MEDIA_TYPES[format], f"experiment-{id}-{name}.{format}")
 

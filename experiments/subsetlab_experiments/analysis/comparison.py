@@ -10,7 +10,7 @@ from subsetlab_core.errors import InputError
 from subsetlab_core.wording import counted, listed
 from subsetlab_experiments.analysis.labels import RIDGE_NOTE, instance_labels
 from subsetlab_experiments.analysis.measures import PROBLEM, by_problem, measures, relative_gap
-from subsetlab_experiments.analysis.pairs import results_by_problem, sign_test, tally, verdicts
+from subsetlab_experiments.analysis.pairs import Tally, results_by_problem, tally, verdicts
 from subsetlab_experiments.analysis.profiles import TIME_FLOOR
 from subsetlab_experiments.analysis.tuning import has_held_out, picks
 from subsetlab_solvers.contract import Floats
@@ -31,31 +31,23 @@ class Difference(BaseModel, frozen=True):
     change_percent: float | None = Field(description="Of the RSS; negative if B's is lower.")
 
 
-class SolverComparison(BaseModel, frozen=True):
+class SolverComparison(Tally, frozen=True):
     """A solver of B against one of A. Wins are B's. Repeats are averaged within a problem."""
 
     solver_a: str
     solver_b: str
     same_code: bool | None = Field(description="Null if a hash of the code was not recorded.")
-    wins: int
-    ties: int
-    losses: int
-    p_value: float = Field(description="Of the exact two-sided sign test, without the ties.")
     mean_change_percent: float | None = Field(description="Of the RSS; negative if B's is lower.")
     speed_up: float | None = Field(description="The geometric mean of A's search CPU over B's.")
     total_speed_up: float | None = Field(description="The same, with set-up.")
     largest: list[Difference] = Field(description="The largest gains, then the largest losses.")
 
 
-class MethodComparison(BaseModel, frozen=True):
+class MethodComparison(Tally, frozen=True):
     """The test errors of a method's picks in B against those in A. Wins are B's."""
 
     method_a: str
     method_b: str
-    wins: int
-    ties: int
-    losses: int
-    p_value: float = Field(description="Of the exact two-sided sign test, without the ties.")
     mean_change_percent: float | None = Field(description="Negative if B's error is lower.")
     change_se: float | None = Field(description="Its standard error over the instances.")
 
@@ -136,15 +128,11 @@ def _methods(
     for old, new in dict.fromkeys(pairs):
         ratios = after[new] / before[old] if old in before and new in after else pd.Series()
         if len(changes := 100 * (ratios.dropna() - 1).round(12)):
-            wins, ties, losses = tally(-changes.to_numpy())
             found.append(
                 MethodComparison(
                     method_a=old,
                     method_b=new,
-                    wins=wins,
-                    ties=ties,
-                    losses=losses,
-                    p_value=sign_test(wins, losses),
+                    **dict(tally(-changes.to_numpy())),
                     mean_change_percent=_mean(changes.to_numpy()),
                     change_se=changes.sem() if len(changes) > 1 else None,
                 )
@@ -171,17 +159,13 @@ def _solvers(a: pd.DataFrame, b: pd.DataFrame) -> SolverComparison:
     problems = both.drop_duplicates(PROBLEM)[_SAME_PROBLEM].assign(
         rss_a=old[0], rss_b=new[0], change_percent=changes, sign=signs
     )
-    wins, ties, losses = tally(signs)
     search, total = (_mean(np.log(np.divide(*np.maximum(t, TIME_FLOOR).T))) for t in times)
     codes_a, codes_b = (set(runs["code"].dropna()) for runs in (a, b))
     return SolverComparison(
         solver_a=a["solver"].iloc[0],
         solver_b=b["solver"].iloc[0],
         same_code=codes_a == codes_b if codes_a and codes_b else None,
-        wins=wins,
-        ties=ties,
-        losses=losses,
-        p_value=sign_test(wins, losses),
+        **dict(tally(signs)),
         mean_change_percent=_mean(changes),
         speed_up=None if search is None else np.exp(search),
         total_speed_up=None if total is None else np.exp(total),

@@ -5,50 +5,37 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 from scipy.special import bdtr
 
 from subsetlab_experiments.analysis.measures import by_problem, measures, relative_gap
 from subsetlab_solvers.contract import Floats
 
 
-class PairRow(BaseModel):
-    """`solver` against `rival`, on the problems that both finished and at least one answered."""
-
-    model_config = ConfigDict(frozen=True)
-
-    solver: str
-    rival: str
+class Tally(BaseModel, frozen=True):
     wins: int
     ties: int
     losses: int
     p_value: float = Field(description="Of the exact two-sided sign test, without the ties.")
+
+
+class PairRow(Tally, frozen=True):
+    """`solver` against `rival`, on the problems that both finished and at least one answered."""
+
+    solver: str
+    rival: str
     p_holm: float = Field(description="The same, corrected for all the pairs by Holm's method.")
 
 
 def pairwise(runs: pd.DataFrame) -> list[PairRow]:
     """Every pair of solvers once, in order of appearance."""
     solvers, results = results_by_problem(runs)
-
-    def outcome(a: int, b: int) -> tuple[int, int, int]:
-        return tally(verdicts(results[..., a], results[..., b]))
-
     pairs = list(combinations(range(len(solvers)), 2))
-    outcomes = [outcome(a, b) for a, b in pairs]
-    p_values = [sign_test(wins, losses) for wins, _, losses in outcomes]
+    tallies = [tally(verdicts(results[..., a], results[..., b])) for a, b in pairs]
+    corrected = holm([each.p_value for each in tallies])
     return [
-        PairRow(
-            solver=solvers[a],
-            rival=solvers[b],
-            wins=wins,
-            ties=ties,
-            losses=losses,
-            p_value=p_value,
-            p_holm=p_holm,
-        )
-        for (a, b), (wins, ties, losses), p_value, p_holm in zip(
-            pairs, outcomes, p_values, holm(p_values), strict=True
-        )
+        PairRow(solver=solvers[a], rival=solvers[b], p_holm=p_holm, **dict(each))
+        for (a, b), each, p_holm in zip(pairs, tallies, corrected, strict=True)
     ]
 
 
@@ -70,9 +57,9 @@ def verdicts(own: Floats, rival: Floats) -> Floats:
     return np.where(failed == rival_failed, on_rss, np.sign(rival_failed - failed))
 
 
-def tally(signs: Floats) -> tuple[int, int, int]:
-    """Wins, ties and losses."""
-    return int((signs > 0).sum()), int((signs == 0).sum()), int((signs < 0).sum())
+def tally(signs: Floats) -> Tally:
+    wins, ties, losses = (int(each.sum()) for each in (signs > 0, signs == 0, signs < 0))
+    return Tally(wins=wins, ties=ties, losses=losses, p_value=sign_test(wins, losses))
 
 
 def sign_test(wins: int, losses: int) -> float:

@@ -35,6 +35,10 @@ class Loss:
         fill_rows(self.number, np.array(y, float), np.array(eta, float), terms)
         return terms
 
+    def variance(self, eta: float) -> float:
+        """Of a row with this η. It does not depend on the row's target."""
+        return float(self.rows(np.zeros(1), np.array([eta]))[2, 0])
+
 
 def _rate(eta: Floats) -> Floats:
     with np.errstate(over="ignore"):

@@ -92,7 +92,7 @@ def is_separated(problem: Problem, columns: Indices, fit: Optimum) -> bool:
     assert problem.loss
     target = problem.target
     _, residuals, variances = problem.loss.rows(target.y, fit.eta)
-    least = _CERTAIN * problem.loss.rows(target.y[:1], np.array([target.null_eta]))[2, 0]
+    least = _CERTAIN * problem.loss.variance(target.null_eta)
     is_certain = (variances < least) & (np.abs(residuals) < 2 * least)
     is_certain &= (target.y == 0) | (target.y == target.largest_mean)
     if problem.ridge or not is_certain.any():

@@ -82,7 +82,8 @@ def walk_groups(
             break
         near = Neighbours(problem, members, swapping=True, fit=fit)
         _ban(near.table, members, free_from, step, least - _TIE)
-        if (table := near.confirmed(_REFITS)) is not near.table:
+        table = near.confirmed(_REFITS)
+        if problem.loss:  # A refit may show that a held move does not give the best set after all.
             _ban(table, members, free_from, step, least - _TIE)
         place, group = divmod(first_least(table), len(free_from))
         step += 1

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -61,7 +62,7 @@ class Design:
     transform: Transform
     cells: Cells | None
 
-    @property
+    @cached_property
     def classes(self) -> tuple[str | float, ...]:
         """The target's two values as the table has them, if it has just two."""
         if len(values := np.unique(self.y).tolist()) != 2:
