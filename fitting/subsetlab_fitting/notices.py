@@ -69,7 +69,7 @@ def about_scores(models: Sequence[Model], n: int) -> Iterator[str]:
     if len(models) > 1 and (unjudged := [model.k for model in models if model.score is None]):
         rest = " The smallest is shown as chosen." if len(unjudged) == len(models) else ""
         yield (
-            f"The criterion passes over {_size_list(unjudged)}: with only {n} rows, "
+            f"The criterion ignores {_size_list(unjudged)}: with only {n} rows, "
             f"so many columns would fit noise as well.{rest}"
         )
 

@@ -99,7 +99,7 @@ def test_a_saturated_fit_does_not_win():
     assert selection.chosen.k <= 5
     assert selection.models[-1].r2 == pytest.approx(1)
     assert selection.models[-1].score is None
-    assert "passes over" in selection.warnings[-1]
+    assert "criterion ignores" in selection.warnings[-1]
 
 
 def test_cp_is_refused_without_a_full_fit():

@@ -86,6 +86,8 @@ def save_interrupted_run(folder, lab):
         command.wait()
         database.execute("UPDATE runs SET worker = 'earlier' WHERE worker IS NOT NULL")
         database.execute("UPDATE jobs SET worker = 'earlier' WHERE worker IS NOT NULL")
+        # With these hashes, any later edit of a solver would rightly make `run` start anew.
+        database.execute("UPDATE runs SET code = NULL")
         database.commit()
         database.execute("PRAGMA journal_mode=DELETE")
         database.execute("VACUUM")

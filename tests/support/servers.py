@@ -16,10 +16,11 @@ from subsetlab.local import postgres, valkey
 
 def wait_for(condition, what, timeout=60.0):
     """The condition's first true value."""
-    deadline = time.monotonic() + timeout
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
-        time.sleep(0.02)
+        assert (waited := time.monotonic() - started) < timeout, f"waited {timeout} s for {what}"
+        # Many conditions are requests, which take CPU from the processes that are awaited.
+        time.sleep(min(0.02 + waited / 20, 0.1))
     return value
 
 
