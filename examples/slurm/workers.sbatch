@@ -4,7 +4,9 @@
 #   subsetlab serve --cluster --workers 0
 #   sbatch workers.sbatch
 #
-# Export SUBSETLAB_HOME first, unless the home is the default one.
+# Export SUBSETLAB_HOME first, unless the home is the default one. Arguments go to the workers, so
+# repeat the service's plug-ins: sbatch workers.sbatch --plugin idea.py:mine
+# The logs are slurm-*.out, in the folder that you submit from.
 #
 #SBATCH --job-name=subsetlab
 #SBATCH --array=1-20
@@ -19,4 +21,4 @@
 set -euo pipefail
 
 # With exec the worker takes this shell's place, and so gets its signals.
-exec subsetlab worker --exit-when-idle "${IDLE_SECONDS:-300}"
+exec subsetlab worker --exit-when-idle "${IDLE_SECONDS:-300}" "$@"

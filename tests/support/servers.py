@@ -18,7 +18,8 @@ def wait_for(condition, what, timeout=60.0):
     """The condition's first true value."""
     started = time.monotonic()
     while not (value := condition()):
-        assert (waited := time.monotonic() - started) < timeout, f"waited {timeout} s for {what}"
+        waited = time.monotonic() - started
+        assert waited < timeout, f"waited {timeout} s for {what}"
         # Many conditions are requests, which take CPU from the processes that are awaited.
         time.sleep(min(0.02 + waited / 20, 0.1))
     return value

@@ -69,10 +69,17 @@ def _signature(function):
     return {
         name: {
             "position": None if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else position,
-            "default": "required" if each.default is each.empty else repr(each.default),
+            "default": _default(each),
         }
         for position, (name, each) in enumerate(inspect.signature(function).parameters.items())
     }
+
+
+def _default(parameter):
+    if parameter.default is parameter.empty:
+        return "required"
+    # The repr of a function holds its address.
+    return "a function" if inspect.isfunction(parameter.default) else repr(parameter.default)
 
 
 def commands(command=None):

@@ -71,7 +71,9 @@ def test_workers_are_replaced_and_a_second_run_outlives_the_first(lab, slurm):
 
 
 def test_beside_a_service_the_example_works_and_run_stops_when_it_must(lab, slurm):
-    served = start(lab, slurm, "serve", "--cluster", "--workers", 0)
+    (lab.folder / "idea.py").write_text("from troublemakers import slow as mine\n")
+    plugin = "--plugin", "idea.py:mine"
+    served = start(lab, slurm, "serve", "--cluster", "--workers", 0, *plugin)
     wait_for(lambda: "--url http://login:8000" in served.stderr, "the service", 180)
     spec = tiny(["slow"], replicates=3, name="a")
 
@@ -79,6 +81,10 @@ def test_beside_a_service_the_example_works_and_run_stops_when_it_must(lab, slur
     dying = run(lab, slurm, spec, 2, "-p first --export=ALL,PYTHONHOME=/nowhere")
     refused = run(lab, slurm, spec, 2, "-p nonesuch")
     pending = run(lab, slurm, spec, 3, "-p closed")
+    lacking = run(lab, slurm, tiny(["mine"], name="b"), 1, "-p second")
+    assert lacking.wait().returncode == 2
+    assert "the service has mine, but Slurm's workers would not" in lacking.stderr
+    assert slurm.jobs("second") == []
     assert refused.wait().returncode == 1
     assert "Invalid partition name" in refused.stderr
     assert dying.wait().returncode == 1
@@ -90,11 +96,14 @@ def test_beside_a_service_the_example_works_and_run_stops_when_it_must(lab, slur
     assert pending.wait().returncode == 130
     assert slurm.jobs("closed") == []
 
+    id = start(lab, slurm, "submit", "b.yaml").wait().stdout.strip()
+    assert "no worker is running" in start(lab, slurm, "status", id).wait().stderr
+
     env = slurm.env | {"PATH": f"{SUBSETLAB.parent}:{os.environ['PATH']}", "IDLE_SECONDS": "0.5"}
     smaller = "--array=1", "--cpus-per-task=1", "--partition=second"
-    lab.run(*smaller, EXAMPLE, program=[*slurm.on["login"], "sbatch"], env=env)
+    lab.run(*smaller, EXAMPLE, *plugin, program=[*slurm.on["login"], "sbatch"], env=env)
     wait_for(lambda: slurm.jobs("second", "COMPLETED"), "the example's worker to leave", 120)
     # The other host finds the service through the home, whatever proxy is set.
     proxy = {"http_proxy": "http://127.0.0.1:9", "no_proxy": ""}
-    status = start(lab, slurm, "status", 1, "--json", node="compute", env=proxy).wait()
-    assert json.loads(status.stdout)["counts"]["done"] == 3
+    status = start(lab, slurm, "list", "--json", node="compute", env=proxy).wait()
+    assert [each["counts"]["done"] for each in json.loads(status.stdout)] == [1, 3]

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 Wait = Annotated[bool, Option("--wait", help="Show progress until it ends.")]
 
 _COUNTS = ("total", *RunStatus)
-_PAUSED = "no service is running, so unfinished runs wait; `subsetlab run` or `serve` resumes them"
+_PAUSED = (
+    "no service is running, so unfinished runs wait; "
+    "the same `subsetlab run` command resumes them, and so does `subsetlab serve`"
+)
 
 
 def submit(
@@ -61,12 +64,12 @@ def list_(
     """List the experiments, newest first."""
     with service_or_home(url, token, home) as service:
         found = service.client.experiments()
-    if json:
-        print_json([experiment.as_dict() for experiment in found])
-    elif found:
-        _print_rows(service, *found)
-    else:
-        err.print("There are no experiments yet. Try `subsetlab run quickstart`.")
+        if json:
+            print_json([experiment.as_dict() for experiment in found])
+        elif found:
+            _print_rows(service, *found)
+        else:
+            err.print("There are no experiments yet. Try `subsetlab run quickstart`.")
 
 
 def status(
@@ -145,8 +148,11 @@ def _print_rows(service: "ServiceHandle", *experiments: "subsetlab.Experiment") 
         for each in experiments
     ]
     print_table(header, rows, left=4)
-    if service.own and not all(each.finished for each in experiments):
-        err.print(f"Note: {_PAUSED}.")
+    if not all(each.finished for each in experiments):
+        if service.own:
+            err.print(f"Note: {_PAUSED}.")
+        elif not service.client.workers():
+            err.print("Note: no worker is running, so unfinished runs wait.")
     for each in experiments:
         for reason in each.waiting:
             err.print(printable(f"Experiment {each.id}: {reason}"), style="yellow")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from subsetlab.commands.console import err
 from subsetlab_core.errors import InputError
+from subsetlab_core.wording import listed
 
 if TYPE_CHECKING:
     from subsetlab.client import Client
@@ -25,6 +26,19 @@ def warn_if_unused(names: list[str], used: Collection[str], hint: str) -> None:
     for name in names:
         if name not in used:
             err.print(f"The plug-in {name} is not used; `{hint}{name}` runs it.", style="yellow")
+
+
+def check_workers_will_have(client: "Client", used: Collection[str]) -> None:
+    """Slurm's workers get our environment, and not the plug-ins of a service that is running."""
+    from subsetlab_solvers.registry import solver_names
+
+    only_theirs = {solver["name"] for solver in client.solvers()}.difference(solver_names())
+    if missing := sorted(only_theirs.intersection(used)):
+        raise InputError(
+            f"the service has {listed(missing)}, but Slurm's workers would not; "
+            "give this command the same --plugin",
+            "--slurm",
+        )
 
 
 def check_service_has(client: "Client", used: Collection[str]) -> None:

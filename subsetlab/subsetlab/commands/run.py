@@ -11,7 +11,12 @@ from typer import Exit, Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err, printable
-from subsetlab.commands.plugins import check_service_has, register_plugins, warn_if_unused
+from subsetlab.commands.plugins import (
+    check_service_has,
+    check_workers_will_have,
+    register_plugins,
+    warn_if_unused,
+)
 from subsetlab.commands.progress import introduce, progress_bar
 from subsetlab.commands.results_folder import default_folder, prepare_folder, save_results
 from subsetlab.commands.service import check_cluster_settings, database_explained, stop_signals
@@ -190,7 +195,10 @@ class _RunCommand:
         spec = self.study.with_uploads(service.client.upload)
         prepare_folder(self.out)
         if not service.own:
-            check_service_has(service.client, [solver.name for solver in spec.solvers])
+            used = [solver.name for solver in spec.solvers]
+            check_service_has(service.client, used)
+            if self.slurm:
+                check_workers_will_have(service.client, used)
         submission = submit_or_resume(service.client, spec, again=self.again)
         experiment, previous = submission.experiment, submission.previous
         introduce(experiment)

@@ -112,7 +112,7 @@ class RequestHandler:
         """The solver, compiled. Its hash goes to the shared state, where it outlives a kill."""
         if name not in self._solvers:
             if name not in solver_names():
-                raise SolverError(f"solver {name!r} is not installed")
+                raise SolverError(f"solver {name!r} is not installed, nor named by --plugin")
             with self._memory.loading(name):
                 solver = get_solver(name)
                 code = code_hash(solver)
