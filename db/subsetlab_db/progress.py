@@ -1,7 +1,7 @@
 """How far an experiment is, how long the rest may take, and why it may be stuck."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from sqlalchemy import Connection, func, select
 
@@ -33,9 +33,8 @@ def progress(connection: Connection, experiment_id: int, cpu_limit: float) -> Pr
     running = (Job.state == JobState.RUNNING, Job.experiment_id == experiment_id)
     ages = select(now() - func.min(Job.progressed_at), now() - func.max(Job.progressed_at))
     oldest, youngest = (age or 0.0 for age in connection.execute(ages.where(*running)).one())
-    live = workers.live_health(connection)
     estimate = at_most = None
-    if (ended := counts.done + counts.failed) and live:
+    if ended := counts.done + counts.failed:
         each = sum(seconds or 0.0 for *_, seconds in rows) / ended + _OVERHEAD_SECONDS
         estimate = round(each * counts.unfinished / max(counts.running, 1), 1)
         # If one run has taken longer than the whole estimate, past runs are no guide.
@@ -44,7 +43,7 @@ def progress(connection: Connection, experiment_id: int, cpu_limit: float) -> Pr
     if counts.running:
         rounds = math.ceil(counts.queued / counts.running)
         at_most = round(rounds * cpu_limit + max(cpu_limit - youngest, 0), 1)
-    waiting = list(_reasons_to_wait(connection, experiment_id, live))
+    waiting = list(_reasons_to_wait(connection, experiment_id))
     return Progress(
         status=counts.status,
         counts=counts,
@@ -54,9 +53,8 @@ def progress(connection: Connection, experiment_id: int, cpu_limit: float) -> Pr
     )
 
 
-def _reasons_to_wait(
-    connection: Connection, experiment_id: int, live: Mapping[str, workers.Health]
-) -> Iterator[str]:
+def _reasons_to_wait(connection: Connection, experiment_id: int) -> Iterator[str]:
+    live = workers.live_health(connection)
     ready = {name: health for name, health in live.items() if health.ready}
     if not ready:
         troubled = [f"{name} says: {each.trouble}" for name, each in live.items() if each.trouble]

@@ -40,7 +40,7 @@ class Progress(Record):
     status: ExperimentStatus
     counts: Counts
     seconds_left: float | None = Field(
-        description="From the runs so far; null if they are no guide, or there is no worker."
+        description="From the runs so far; null if they are no guide."
     )
     seconds_left_at_most: float | None = Field(
         None, description="If every run used its whole CPU limit; null while none is running."

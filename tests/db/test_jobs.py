@@ -188,8 +188,6 @@ def test_time_left_is_bounded_by_the_limits_where_past_runs_are_no_guide(connect
     long = experiments.get(connection, 1)
     assert (long.seconds_left, long.seconds_left_at_most) == (None, pytest.approx(270, abs=9))
     jobs.checkpoint(connection, held, [result(connection, held.runs[0], 1.0)], LONG)
-    assert experiments.get(connection, 1).seconds_left is None
-    add_worker(connection, slots=1)
     assert experiments.get(connection, 1).seconds_left == 0.4
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Wait = Annotated[bool, Option("--wait", help="Show progress until it ends.")]
 
 _COUNTS = ("total", *RunStatus)
+_NO_WORKER = "no worker is running, so unfinished runs wait"
 _PAUSED = (
     "no service is running, so unfinished runs wait; "
     "the same `subsetlab run` command resumes them, and so does `subsetlab serve`"
@@ -136,6 +137,8 @@ def _wait(client: "subsetlab.Client", experiment: "subsetlab.Experiment") -> Non
 
 def _print_rows(service: "ServiceHandle", *experiments: "subsetlab.Experiment") -> None:
     header = ["ID", "Name", "Status", "Submitted (UTC)", *map(str.title, _COUNTS), "Time left"]
+    is_unfinished = not all(each.finished for each in experiments)
+    is_paused = is_unfinished and (service.own or not service.client.workers())
     rows = [
         [
             each.id,
@@ -143,16 +146,13 @@ def _print_rows(service: "ServiceHandle", *experiments: "subsetlab.Experiment") 
             each.status,
             each.created_at[:16].replace("T", " "),
             *(f"{each.counts[status]:,}" for status in _COUNTS),
-            time_left(each),
+            "" if is_paused else time_left(each),
         ]
         for each in experiments
     ]
     print_table(header, rows, left=4)
-    if not all(each.finished for each in experiments):
-        if service.own:
-            err.print(f"Note: {_PAUSED}.")
-        elif not service.client.workers():
-            err.print("Note: no worker is running, so unfinished runs wait.")
+    if is_paused:
+        err.print(f"Note: {_PAUSED if service.own else _NO_WORKER}.")
     for each in experiments:
         for reason in each.waiting:
             err.print(printable(f"Experiment {each.id}: {reason}"), style="yellow")
