@@ -7,7 +7,7 @@ from typer import Option
 import subsetlab
 from subsetlab.commands import options
 from subsetlab.commands.console import err, print_json, print_table, printable
-from subsetlab.commands.progress import introduce, progress_bar, time_left
+from subsetlab.commands.progress import has_no_worker, introduce, progress_bar, time_left
 from subsetlab.commands.service import service_or_home
 from subsetlab.commands.summary import exit_if_incomplete, print_count
 from subsetlab_core.errors import SubsetlabError
@@ -138,7 +138,7 @@ def _wait(client: "subsetlab.Client", experiment: "subsetlab.Experiment") -> Non
 def _print_rows(service: "ServiceHandle", *experiments: "subsetlab.Experiment") -> None:
     header = ["ID", "Name", "Status", "Submitted (UTC)", *map(str.title, _COUNTS), "Time left"]
     is_unfinished = not all(each.finished for each in experiments)
-    is_paused = is_unfinished and (service.own or not service.client.workers())
+    is_paused = is_unfinished and (service.own or has_no_worker(service.client))
     rows = [
         [
             each.id,

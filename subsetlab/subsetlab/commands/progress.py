@@ -50,7 +50,7 @@ def progress_bar(
             busy_at = now
         if workers:
             parts.append(printable(workers()))
-        if not workers and now - busy_at > _WORKER_SECONDS and _has_no_worker(client):
+        if not workers and now - busy_at > _WORKER_SECONDS and has_no_worker(client):
             parts.append("waiting for a worker (start one with `subsetlab worker`)")
         elif left := time_left(experiment):
             parts.append(f"{left} left")
@@ -69,7 +69,7 @@ def progress_bar(
         yield show
 
 
-def _has_no_worker(client: "subsetlab.Client") -> bool:
+def has_no_worker(client: "subsetlab.Client") -> bool:
     with suppress(subsetlab.ServiceError):
         return not client.workers()
     return False
