@@ -12,6 +12,9 @@ from subsetlab_solvers.registry import Solver
 from subsetlab_solvers.runtime.kernel import stamp
 from subsetlab_solvers.runtime.sources import OURS, imports, sources
 
+# Built-in solvers import it, and finding its name would read every installed package's file list.
+_PROVIDERS = {"sklearn": ["scikit-learn"]}
+
 
 def code_hash(solver: Solver) -> str:
     """Of its own package, its helper modules, the versions of the libraries that it imports, and
@@ -45,4 +48,5 @@ def _digest(file: Path) -> str:
 def _library(package: str) -> str:
     with suppress(PackageNotFoundError):
         return f"{package} {version(package)}"
-    return f"{package} {sorted(map(version, packages_distributions().get(package, [])))}"
+    providers = _PROVIDERS.get(package) or packages_distributions().get(package, [])
+    return f"{package} {sorted(map(version, providers))}"
