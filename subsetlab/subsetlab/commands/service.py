@@ -16,6 +16,7 @@ from subsetlab.commands import options
 from subsetlab.commands.console import err
 from subsetlab.commands.plugins import register_plugins
 from subsetlab_core.errors import InputError, SubsetlabError
+from subsetlab_core.startup import lasting_imports
 
 if TYPE_CHECKING:
     from subsetlab.local.launcher import ServiceHandle
@@ -42,10 +43,11 @@ def serve(
     """Serve the API and the web pages, with local workers and, if need be, a broker."""
     stop = _stop_on_signals()
 
-    from subsetlab.local import stack
-    from subsetlab.local.home import HomeLock
-    from subsetlab_core import logs
-    from subsetlab_core.settings import load_settings
+    with lasting_imports():
+        from subsetlab.local import stack
+        from subsetlab.local.home import HomeLock
+        from subsetlab_core import logs
+        from subsetlab_core.settings import load_settings
 
     settings = load_settings(
         home=home, database_url=database_url, broker_url=broker_url, token=token
@@ -122,12 +124,13 @@ def worker(
     """Take jobs, on another host or in a batch allocation. SIGTERM hands them back."""
     stop = _stop_on_signals()
 
-    from subsetlab.local import valkey
-    from subsetlab.local.home import served_url
-    from subsetlab.local.joining import join
-    from subsetlab_core import logs
-    from subsetlab_core.settings import load_settings
-    from subsetlab_worker.supervisor.worker import work
+    with lasting_imports():
+        from subsetlab.local import valkey
+        from subsetlab.local.home import served_url
+        from subsetlab.local.joining import join
+        from subsetlab_core import logs
+        from subsetlab_core.settings import load_settings
+        from subsetlab_worker.supervisor.worker import work
 
     settings = load_settings(
         url=url, token=token, home=home, database_url=database_url, broker_url=broker_url

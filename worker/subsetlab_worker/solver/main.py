@@ -12,6 +12,7 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from subsetlab_core.startup import lasting_imports
 from subsetlab_worker.host import cores, lifetime
 
 
@@ -28,9 +29,10 @@ def main(parent: int, core: int, channel: int, shared: int, data: int) -> None:
         sys.stdout.reconfigure(line_buffering=True)
 
     # Only now, so that any thread a library starts on import is pinned too.
-    from subsetlab_worker.protocol.messages import REPLIES, REQUESTS
-    from subsetlab_worker.protocol.shared_state import SharedState
-    from subsetlab_worker.solver.handler import RequestHandler
+    with lasting_imports():
+        from subsetlab_worker.protocol.messages import REPLIES, REQUESTS
+        from subsetlab_worker.protocol.shared_state import SharedState
+        from subsetlab_worker.solver.handler import RequestHandler
 
     with Connection(channel) as connection, os.fdopen(data, "rb", buffering=0) as data_file:
         handler = RequestHandler(SharedState(shared), data_file)

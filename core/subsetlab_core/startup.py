@@ -1,0 +1,20 @@
+"""Starting a long-lived process quickly."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def lasting_imports() -> Iterator[None]:
+    """Keep the garbage collector away from all that exists when the block ends.
+
+    Searching the libraries' objects for cycles would take a fifth of the time of their import.
+    It affects the whole process, so only a process's entry point may use it.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
