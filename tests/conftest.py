@@ -1,6 +1,9 @@
+import gc
+import shutil
 from contextlib import closing
 
 import pytest
+from sqlalchemy import make_url
 
 from lab import Lab
 from local_api import local_api
@@ -28,6 +31,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=place)
 
 
+def pytest_collection_finish():
+    """Services run in this process too, so it collects garbage as seldom as the command does."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 @pytest.fixture(scope="session")
 def postgres():
     with closing(Postgres()) as server:
@@ -41,17 +50,38 @@ def idle_broker():
         yield server
 
 
+def migrated(url):
+    with closing(Database(url)) as database:
+        schema.migrate(database)
+    return make_url(url).database
+
+
+@pytest.fixture(scope="session")
+def sqlite_template(tmp_path_factory):
+    return migrated(f"sqlite:///{tmp_path_factory.mktemp('template')}/test.db")
+
+
+@pytest.fixture(scope="session")
+def postgres_template(postgres):
+    return migrated(postgres.new_database())
+
+
 @pytest.fixture(params=["sqlite", "postgres"])
 def database_url(request, tmp_path):
-    if request.param == "sqlite":
-        return f"sqlite:///{tmp_path}/test.db"
-    return request.getfixturevalue("postgres").new_database()
+    """It is empty, unless `database` or `api` needs tables. Copying those beats migrating."""
+    template = None
+    if {"database", "api"} & set(request.fixturenames):
+        template = request.getfixturevalue(f"{request.param}_template")
+    if request.param == "postgres":
+        return request.getfixturevalue("postgres").new_database(template or "template1")
+    if template:
+        shutil.copy(template, tmp_path / "test.db")
+    return f"sqlite:///{tmp_path}/test.db"
 
 
 @pytest.fixture
 def database(database_url):
     with closing(Database(database_url)) as opened:
-        schema.migrate(opened)
         yield opened
 
 

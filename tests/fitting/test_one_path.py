@@ -1,11 +1,11 @@
 """`solve`, `fit`, the estimator and a worker hand a solver the same problem."""
 
-import json
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
+from fit_command import fit_file
 from fitting import hard, least_squares, planted, sample_of
 from subsetlab import Answer, BestSubsetRegressor, Params, solve
 from subsetlab_fitting.inputs import Options
@@ -48,8 +48,8 @@ def test_fit_and_a_worker_give_what_solve_gives(lab):
     problems = {"dataset": lab.folder / "t.csv", "k": 6, "ridge": [0, 0.5]}
     spec = {"solvers": names, "problems": problems}
     for run in lab.serve(workers=1).client.submit(spec).wait(200).runs().itertuples():
-        flags = "-k", 6, "--solver", run.solver, "--seed", run.seed, "--ridge", run.ridge, "--json"
-        [model] = json.loads(lab.run("fit", "t.csv", *flags).stdout)["models"]
+        flags = "-k", 6, "--solver", run.solver, "--seed", run.seed, "--ridge", run.ridge
+        [model] = fit_file(lab.folder / "t.csv", *flags)["models"]
         expected = solve(*split(frame), 6, run.solver, seed=run.seed, ridge=run.ridge)
         assert model["columns"] == run.columns == [f"c{j}" for j in expected.support]
         assert [model["rss"], run.rss] == pytest.approx([expected.rss] * 2, rel=1e-12)

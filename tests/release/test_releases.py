@@ -13,15 +13,22 @@ import pytest
 from sklearn.base import clone
 
 import surface
+from lab import Lab
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/surface.json"))
 
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-def test_its_names_flags_routes_and_keys_are_all_still_there(release, lab):
+@pytest.fixture(scope="module")
+def offered_now(tmp_path_factory):
+    with Lab(tmp_path_factory.mktemp("surface")) as lab:
+        return surface.everything(lab)
+
+
+def test_its_names_flags_routes_and_keys_are_all_still_there(release, offered_now):
     offered = json.loads((release / "surface.json").read_text())
-    assert surface.missing(surface.everything(lab), offered) == []
+    assert surface.missing(offered_now, offered) == []
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -66,7 +73,7 @@ def test_run_resumes_what_it_left_unfinished(release, lab):
     with closing(sqlite3.connect(file)) as database:
         before = pd.read_sql("SELECT id, rss FROM runs WHERE status = 'done'", database)
 
-    resumed = lab.run("run", release / "study.yaml", "--out", "out")
+    resumed = lab.run("run", release / "study.yaml", "--workers", 1, "--out", "out")
     assert resumed.returncode == 0
     assert "Experiment 1," in resumed.stderr
     assert f"Resuming, with {len(before)} runs done" in resumed.stderr

@@ -63,14 +63,14 @@ def test_one_that_hangs_meets_the_wall_limit(client):
 
 
 def test_one_that_hoards_meets_the_memory_limit(client):
-    [run] = runs_of(client, ["glutton"], memory_limit_mb=800)
+    [run] = runs_of(client, ["glutton"], memory_limit_mb=450)
     assert (run.status, run.stop_reason, run.support) == ("done", "memory_limit", [0, 1])
-    assert 800 < run.peak_memory_mb < 2000
+    assert 450 < run.peak_memory_mb < 1650
 
 
 def test_memory_of_an_earlier_instance_is_not_charged(client):
     large = tiny(["fs"], replicates=2)
-    large["problems"][0]["synthetic"]["size"] = {"n": 50_000, "p": 1000}
+    large["problems"][0]["synthetic"]["size"] = {"n": 30_000, "p": 1000}
     least = client.submit(large).wait(200).runs()["peak_memory_mb"].min()
     after = client.submit(tiny(["sfs2"], replicates=4)).wait(200).runs()["peak_memory_mb"]
     assert after.max() < least - 150
