@@ -10,6 +10,7 @@ from subsetlab.local.home import HomeLock, find_token, served_url
 from subsetlab_core import logs
 from subsetlab_core.errors import SubsetlabError
 from subsetlab_core.settings import Settings, load_settings
+from subsetlab_core.startup import lasting_imports
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ def find_or_open(url: str | None, token: str | None, home: Path | None) -> Itera
         if settings.url or served_url(settings):
             yield ServiceHandle(parts.enter_context(Client(url, token, home=home)))
             return
-        from subsetlab.local import stack
+        with lasting_imports():
+            from subsetlab.local import stack
 
         served = parts.enter_context(stack.api_alone(settings))
         yield ServiceHandle(
@@ -55,8 +57,9 @@ def find_or_open(url: str | None, token: str | None, home: Path | None) -> Itera
 def _own_service(
     settings: Settings, home_lock: HomeLock, workers: int | None
 ) -> Iterator[ServiceHandle]:
-    from subsetlab.local import stack
-    from subsetlab_dispatch.broker import Broker
+    with lasting_imports():
+        from subsetlab.local import stack
+        from subsetlab_dispatch.broker import Broker
 
     with ExitStack() as parts:
         parts.callback(home_lock.release)
