@@ -135,7 +135,8 @@ def test_a_worker_frozen_past_its_lease_and_woken(cluster, tmp_path):
     frozen.signal_all(signal.SIGSTOP)
     gate.touch()
     cluster.start_worker()
-    before = held.wait(60).runs()
+    # If it froze within a transaction, its job stays locked until PostgreSQL ends that, after 60 s.
+    before = held.wait(150).runs()
 
     experiment = cluster.study()
     frozen.signal_all(signal.SIGCONT)
