@@ -22,6 +22,9 @@ def pytest_collection_modifyitems(items):
         "system",
         "worker",
         "api",
+        "release",
+        "subsetlab",
+        "solvers/exact",
     ]
 
     def place(item):
