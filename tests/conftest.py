@@ -8,6 +8,7 @@ from sqlalchemy import make_url
 from lab import Lab
 from local_api import local_api
 from servers import Postgres, Valkey
+from subsetlab_core.startup import collect_seldom
 from subsetlab_db import schema
 from subsetlab_db.database import Database
 
@@ -37,7 +38,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Services run in this process too, so it collects garbage as seldom as the command does."""
     gc.freeze()
-    gc.set_threshold(50_000)
+    collect_seldom()
 
 
 @pytest.fixture(scope="session")

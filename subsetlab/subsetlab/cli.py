@@ -13,6 +13,7 @@ import subsetlab
 from subsetlab.commands import catalogue, datasets, experiments, fit, predict, results, run, service
 from subsetlab.commands.console import err, printable
 from subsetlab_core.errors import InputError, SubsetlabError
+from subsetlab_core.startup import collect_seldom
 
 app = Typer(
     help="Best subset selection in linear regression: compare solvers, or fit your own table.",
@@ -61,9 +62,8 @@ def _root(
 
 
 def main() -> None:
-    # Imports create many long-lived objects. Collecting less often speeds up start and exit.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
+    atexit.register(gc.freeze)  # A last collection would only delay the exit.
     if isinstance(sys.stdout, io.TextIOWrapper):  # A batch job's locale may know only ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
